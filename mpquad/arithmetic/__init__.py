@@ -1,0 +1,1 @@
+"""The two number systems behind one small interface: precision, vectors, LU."""

@@ -1,0 +1,112 @@
+"""Products and factorisations of I + A: LAPACK for doubles, FLINT for more digits."""
+
+import math
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from flint import acb, acb_mat, arb, arb_mat
+
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
+from mpquad.arithmetic.scalars import Array, magnitude, objects, to_ball
+
+# Refinement gains 53 bits a step, less what conditioning takes; below this it is not worth it.
+_LEAST_GAIN_BITS = 16
+
+
+class Factors(Protocol):
+    amplification: float
+    """log2 of |(I + A)^-1| (1 + |A|): the bits that rounding errors in A cost. inf if singular."""
+
+    def solve(self, rhs: Array) -> Array: ...
+
+
+def midpoints(balls: Array) -> Array:
+    return objects(ball.mid() for ball in balls.flat).reshape(balls.shape)
+
+
+def as_doubles(balls: Array) -> Array:
+    try:
+        return balls.astype(float)
+    except TypeError:
+        return balls.astype(complex)
+
+
+class BallMatrix:
+    def __init__(self, entries: Array) -> None:
+        self.flint = _to_flint(entries)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return objects((self.flint * _to_flint(vector[:, None])).mid().entries())
+
+
+def _to_flint(entries: Array) -> Any:
+    flat = entries.ravel().tolist()
+    kind = acb_mat if acb in set(map(type, flat)) else arb_mat
+    return kind(*entries.shape, flat)
+
+
+class FloatFactors:
+    def __init__(self, entries: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        getrf, gecon, lange, self._getrs = get_lapack_funcs(("getrf", "gecon", "lange", "getrs"), [entries])
+        # LAPACK wants columns; factoring the transpose spares a copy.
+        transpose = entries.T
+        norm = 1 + lange("1", transpose)
+        transpose[np.diag_indices_from(transpose)] += 1
+        self._lu, self._pivots, failed = getrf(transpose, overwrite_a=True)
+        reciprocal = 0 if failed or not math.isfinite(norm) else gecon(self._lu, norm, norm="1")[0]
+        self.amplification = -math.log2(reciprocal) if reciprocal > 0 else math.inf
+
+    def solve(self, rhs: Array) -> Array:
+        if np.iscomplexobj(rhs) and not np.iscomplexobj(self._lu):
+            return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
+        return self._getrs(self._lu, self._pivots, rhs, trans=1)[0]
+
+
+class RefinedFactors:
+    """A float64 LU refined by multiprecision residuals, at O(n^2) a step.
+
+    Where doubles are too coarse for the matrix, or the steps too many, FLINT inverts it instead.
+    """
+
+    def __init__(self, entries: Array) -> None:
+        self._order = len(entries)
+        self._matrix = BallMatrix(entries)
+        self._coarse = FloatFactors(as_doubles(entries))
+        self.amplification = self._coarse.amplification
+        gain = FLOAT_BITS - self.amplification - math.log2(self._order)
+        self._refines = gain >= _LEAST_GAIN_BITS and current_bits() / gain <= max(self._order, gain)
+        if gain < _LEAST_GAIN_BITS:
+            try:
+                self.amplification = _log_norm(self._inverse.flint) + max(_log_norm(self._matrix.flint), 0)
+            except ZeroDivisionError:
+                self.amplification = math.inf
+
+    @cached_property
+    def _inverse(self) -> BallMatrix:
+        inverse = BallMatrix(np.where(np.eye(self._order), arb(1), arb(0)))
+        matrix = self._matrix.flint.mid()
+        identity = type(matrix)(inverse.flint)
+        inverse.flint = (matrix + identity).solve(identity, algorithm="approx").mid()
+        return inverse
+
+    def solve(self, rhs: Array) -> Array:
+        if not self._refines:
+            return self._inverse @ rhs
+        solution, residual = midpoints(rhs * 0), rhs
+        floor = max(map(magnitude, rhs)) - current_bits()
+        previous = math.inf
+        # The residual shrinks at every step until rounding errors are all that is left of it.
+        while floor < (size := max(map(magnitude, residual))) < previous - _LEAST_GAIN_BITS / 2:
+            unit = arb((1, int(size)))
+            step = self._coarse.solve(as_doubles(residual / unit))
+            solution = midpoints(solution + objects(map(to_ball, step.tolist())) * unit)
+            residual = rhs - solution - self._matrix @ solution
+            previous = size
+        return solution
+
+
+def _log_norm(matrix: Any) -> float:
+    return max(magnitude(sum(map(abs, row))) for row in matrix.tolist())

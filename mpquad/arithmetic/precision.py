@@ -1,0 +1,100 @@
+"""What ``dps`` means, and the working precision of the three libraries that we compute with."""
+
+import math
+import operator
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import flint
+import gmpy2
+from mpmath import libmp, mp
+
+from mpquad.errors import InputError, LimitError, quoted
+
+Dps: TypeAlias = int | str | None
+
+DEFAULT_DIGITS = 50
+FLOAT_DIGITS = 15
+FLOAT_BITS = 53
+GUARD_BITS = 40
+BITS_PER_DIGIT = math.log2(10)
+MAX_DIGITS = 100_000
+MAX_SIZE = 1_000_000
+MAX_SIZE_TIMES_DIGITS = 100_000_000
+
+# mpmath and FLINT keep one precision for the whole process, so threads must take turns.
+_turn = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The digits that a caller asked for."""
+
+    digits: int
+    is_float: bool = False
+
+    @classmethod
+    def of(cls, dps: Dps) -> "Precision":
+        if dps is None:
+            with _turn:
+                dps = max(DEFAULT_DIGITS, mp.dps)
+        if isinstance(dps, str):
+            if dps == "float64":
+                return cls(FLOAT_DIGITS, is_float=True)
+            raise InputError(f'dps must be a number of digits or "float64", not {quoted(dps)}')
+        return cls(whole_number(dps, "dps", most=MAX_DIGITS))
+
+    @property
+    def dps(self) -> int | str:
+        return "float64" if self.is_float else self.digits
+
+    @property
+    def bits(self) -> int:
+        return FLOAT_BITS if self.is_float else int(libmp.dps_to_prec(self.digits))
+
+    @property
+    def working_bits(self) -> int:
+        return max(self.bits, FLOAT_BITS) + GUARD_BITS
+
+    def size(self, m: object, name: str = "m") -> int:
+        """Validate a number of nodes or coefficients for this precision."""
+        size = whole_number(m, name, most=MAX_SIZE)
+        if size * self.digits > MAX_SIZE_TIMES_DIGITS:
+            raise LimitError(
+                f"{name} * dps = {size * self.digits:,} is above the limit of "
+                f"{MAX_SIZE_TIMES_DIGITS:,}; lower one of them"
+            )
+        return size
+
+    def __str__(self) -> str:
+        return "float64" if self.is_float else f"{self.digits} digits"
+
+
+def whole_number(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+        raise InputError(f"{name} must be a whole number, not {quoted(value)}")
+    number = operator.index(value)
+    if number < least:
+        raise InputError(f"{name} must be at least {least}, not {quoted(number)}")
+    if most is not None and number > most:
+        raise LimitError(f"{name} = {quoted(number)} is above the limit of {most:,}")
+    return number
+
+
+@contextmanager
+def working(bits: int) -> Iterator[None]:
+    """Run a block with mpmath, gmpy2 and FLINT at ``bits``, and restore all three."""
+    with _turn, gmpy2.context(precision=bits):
+        saved = mp.prec, flint.ctx.prec
+        mp.prec = flint.ctx.prec = bits
+        try:
+            yield
+        finally:
+            mp.prec, flint.ctx.prec = saved
+
+
+def current_bits() -> int:
+    return int(flint.ctx.prec)

@@ -1,0 +1,1 @@
+"""Users' numbers, expressions and callables, made exact and evaluable."""

@@ -1,0 +1,83 @@
+"""Derivatives and polynomial parts of trees in x."""
+
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq, fmpq_poly
+
+from mpquad.inputs import tree
+from mpquad.inputs.library import FUNCTIONS
+from mpquad.inputs.tree import ONE, ZERO, Node, call
+
+_MOST_DEGREE = 24
+
+
+def derivative(node: Node) -> Node | None:
+    """d/dx, valid between breaks; None where the table has no formula."""
+    if "x" not in node.variables:
+        return ZERO
+    if node.op == "var":
+        return ONE
+    slopes = [slope for slope in map(derivative, node.args) if slope is not None]
+    if len(slopes) < len(node.args):
+        return None
+    if node.op in ("add", "neg"):
+        return call(node.op, *slopes)
+    left, right = node.args[0], node.args[-1]
+    if node.op == "mul":
+        return _times(slopes[0], right) + _times(slopes[1], left)
+    if node.op == "div":
+        return (_times(slopes[0], right) - _times(slopes[1], left)) / right**2
+    if node.op == "pow":
+        return _times(slopes[0], right * left ** (right - 1)) + _times(slopes[1], node * call("log", left))
+    if node.op in ("min", "max"):
+        left_counts = call("heaviside", left - right if node.op == "max" else right - left)
+        return _times(slopes[0], left_counts) + _times(slopes[1], 1 - left_counts)
+    outer = FUNCTIONS[node.op].derivative
+    if outer is None or any("x" in order.variables for order in node.args[:-1]):
+        return None
+    return _times(slopes[-1], outer(*node.args))
+
+
+def _times(left: Node, right: Node) -> Node:
+    return ZERO if left.equals(0) or right.equals(0) else left * right
+
+
+def polynomial(node: Node) -> Any:
+    """The tree as an ``fmpq_poly``, if it is one of modest degree; else None."""
+    if node.op == "num":
+        return fmpq_poly([fmpq(node.value.numerator, node.value.denominator)])
+    if node == tree.X:
+        return fmpq_poly([0, 1])
+    if node.op not in ("add", "mul", "neg", "pow"):
+        return None
+    left = polynomial(node.args[0])
+    if left is None or node.op == "neg":
+        return None if left is None else -left
+    if node.op == "pow":
+        exponent = node.args[1]
+        whole = exponent.op == "num" and exponent.value.denominator == 1
+        modest = whole and 0 < exponent.value * max(left.degree(), 1) <= _MOST_DEGREE
+        return left ** int(exponent.value) if modest else None
+    right = polynomial(node.args[1])
+    if right is None:
+        return None
+    result = left + right if node.op == "add" else left * right
+    return result if result.degree() <= _MOST_DEGREE else None
+
+
+def fraction_of(rational: Any) -> Fraction:
+    return Fraction(int(rational.p), int(rational.q))
+
+
+def recentred(node: Node, origin: Fraction) -> Node:
+    """The tree of x -> node(origin + x). Polynomials are re-expanded, so that 1 - x does not cancel."""
+    if not node.variables or not origin:
+        return node
+    whole = polynomial(node) if node.op in ("add", "var") else None
+    if whole is None:
+        return call(node.op, *(recentred(arg, origin) for arg in node.args))
+    result = ZERO
+    for coefficient in reversed(whole(polynomial(tree.X + origin)).coeffs()):
+        result = _times(result, tree.X) + fraction_of(coefficient)
+    return result

@@ -1,0 +1,1 @@
+"""A measure is its support and its recurrence; the classical families."""

@@ -1,0 +1,252 @@
+"""The Jacobi, Laguerre and Hermite measures."""
+
+import math
+from collections.abc import Hashable
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from mpquad.arithmetic.precision import GUARD_BITS, current_bits, whole_number, working
+from mpquad.arithmetic.scalars import Array, Scalar
+from mpquad.errors import InputError, LimitError, quoted
+from mpquad.inputs.functions import Formula
+from mpquad.inputs.numbers import (
+    End,
+    Exact,
+    as_node,
+    ball_of,
+    compare,
+    from_node,
+    plus,
+    read_parameter,
+    read_support,
+    show,
+)
+from mpquad.inputs.tree import Node, X, call
+from mpquad.measures.measure import Coefficients, Density, Lift, Measure, Pearson, literal
+
+MAX_EXPONENT = 1_000_000
+_HALF = Fraction(1, 2)
+_STANDARD = (Fraction(-1), Fraction(1))
+
+
+class _Classical(Measure):
+    _parameters: tuple[Exact, ...] = ()
+
+    @property
+    def _is_rational(self) -> bool:
+        return all(isinstance(parameter, Fraction) for parameter in self._parameters)
+
+    @property
+    def _shape(self) -> Hashable:
+        return "classical", self._parameters  # the three families differ in their number of parameters
+
+    def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
+        raise NotImplementedError
+
+    @property
+    def _density(self) -> Density:
+        node, exponents = self._weight()
+        return Density(Formula(node, "the weight", str(node)), exponents)
+
+    def _formula(self) -> str:
+        return str(self._weight()[0])
+
+
+class Jacobi(_Classical):
+    """The weight (b - x)^alpha (x - a)^beta on a finite interval (a, b), with alpha, beta > -1.
+
+    >>> Jacobi("-1/4", 0.8, interval=(0, "pi"))
+    Jacobi('-1/4', '4/5', interval=(0, 'pi'))
+    """
+
+    alpha: Exact
+    beta: Exact
+    _ends: tuple[Exact, Exact]
+
+    def __init__(self, alpha: object, beta: object, interval: object = _STANDARD) -> None:
+        left, right = _STANDARD if interval is _STANDARD else read_support(interval)
+        if isinstance(left, float) or isinstance(right, float):
+            raise InputError("a Jacobi weight needs a finite interval; use Laguerre, Hermite or WeightMeasure")
+        parameters = _exponent(alpha, "alpha"), _exponent(beta, "beta")
+        self._set(alpha=parameters[0], beta=parameters[1], _parameters=parameters)
+        self._set(support=(left, right), _ends=(left, right))
+
+    @property
+    def is_symmetric(self) -> bool:
+        return compare(self.alpha, self.beta) == 0
+
+    @property
+    def _frame(self) -> tuple[Exact, Exact]:
+        if self._ends == _STANDARD:
+            return super()._frame
+        left, right = map(as_node, self._ends)
+        return from_node((left + right) / 2), from_node((right - left) / 2)
+
+    @property
+    def _standard_support(self) -> tuple[End, End]:
+        return _STANDARD
+
+    @property
+    def _pearson(self) -> Pearson:
+        slope = plus(plus(Fraction(-2), self.alpha, -1), self.beta, -1)
+        return Pearson(((1, -1), (1, 1)), (plus(self.beta, self.alpha, -1), slope))
+
+    def _coefficients(self, degree: int, lift: Lift) -> Coefficients:
+        # Written in alpha + 1 and beta + 1, so that nothing cancels when they are tiny. The leading
+        # coefficients stand apart: the general formulas are 0/0 there if alpha + beta is 0 or -1.
+        a, b = lift(plus(self.alpha, 1)), lift(plus(self.beta, 1))
+        difference, total = lift(plus(self.beta, self.alpha, -1)), a + b
+        one, two = lift(Fraction(1)), lift(Fraction(2))
+        j = _indices(degree // 2 + 1, one)  # k - 1
+        s = j + j + total  # 2k + alpha + beta
+        product = difference * lift(plus(self.alpha, self.beta))
+        alpha = np.concatenate([[difference / total], product / (s * (s + two))])
+        j, square = j[1:], s[1:] * s[1:]
+        general = (j + one) * (j + a) * (j + b) * (j + (total - one)) / (square * (square - one)) * (two * two)
+        beta = np.concatenate([[one, 4 * a * b / (total * total * (total + one))], general])
+        return alpha[: (degree + 1) // 2], beta[: degree // 2 + 1]
+
+    def _raw_mass(self) -> Scalar:
+        with working(current_bits() + GUARD_BITS):
+            a, b = ball_of(plus(self.alpha, 1)), ball_of(plus(self.beta, 1))
+            width = ball_of(plus(self._ends[1], self._ends[0], -1))
+            return width ** (a + b - 1) * a.gamma() * b.gamma() / (a + b).gamma()
+
+    def _share_below(self, x: Exact) -> Scalar:
+        left, right = self._ends
+        position = ball_of(plus(x, left, -1)) / ball_of(plus(right, left, -1))
+        return position.beta_lower(ball_of(plus(self.beta, 1)), ball_of(plus(self.alpha, 1)), regularized=1)
+
+    def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
+        left, right = map(as_node, self._ends)
+        return (right - X) ** as_node(self.alpha) * (X - left) ** as_node(self.beta), (self.beta, self.alpha)
+
+    def _arguments(self) -> list[str]:
+        return [literal(self.alpha), literal(self.beta)]
+
+    def _call(self) -> str:
+        interval = [f"interval=({', '.join(map(literal, self._ends))})"] * (self._ends != _STANDARD)
+        return f"{type(self).__name__}({', '.join(self._arguments() + interval)})"
+
+
+class Legendre(Jacobi):
+    """The weight 1 on a finite interval."""
+
+    def __init__(self, interval: object = _STANDARD) -> None:
+        super().__init__(0, 0, interval)
+
+    def _arguments(self) -> list[str]:
+        return []
+
+
+class Chebyshev(Jacobi):
+    """The Jacobi weights with (alpha, beta) = (-1/2, -1/2), (1/2, 1/2), (-1/2, 1/2) and (1/2, -1/2)."""
+
+    kind: int
+
+    def __init__(self, kind: int = 1, interval: object = _STANDARD) -> None:
+        exponents = {1: (-_HALF, -_HALF), 2: (_HALF, _HALF), 3: (-_HALF, _HALF), 4: (_HALF, -_HALF)}
+        if whole_number(kind, "kind") not in exponents:
+            raise InputError(f"kind must be 1, 2, 3 or 4, not {quoted(kind)}")
+        super().__init__(*exponents[kind], interval)
+        self._set(kind=int(kind))
+
+    def _arguments(self) -> list[str]:
+        return [str(self.kind)]
+
+
+class Gegenbauer(Jacobi):
+    """The Jacobi weight with alpha = beta = lam - 1/2, for lam > -1/2."""
+
+    lam: Exact
+
+    def __init__(self, lam: object, interval: object = _STANDARD) -> None:
+        value = _exponent(lam, "lam", -_HALF)
+        super().__init__(plus(value, -_HALF), plus(value, -_HALF), interval)
+        self._set(lam=value)
+
+    def _arguments(self) -> list[str]:
+        return [literal(self.lam)]
+
+
+class Laguerre(_Classical):
+    """The weight x^alpha exp(-x) on (0, inf), with alpha > -1."""
+
+    alpha: Exact
+    support = (Fraction(0), math.inf)
+
+    def __init__(self, alpha: object = 0) -> None:
+        value = _exponent(alpha, "alpha")
+        self._set(alpha=value, _parameters=(value,))
+
+    @property
+    def is_symmetric(self) -> bool:
+        return False
+
+    @property
+    def _pearson(self) -> Pearson:
+        return Pearson(((0, 1), (1, 0)), (plus(self.alpha, 1), Fraction(-1)))
+
+    def _coefficients(self, degree: int, lift: Lift) -> Coefficients:
+        one, a = lift(Fraction(1)), lift(plus(self.alpha, 1))
+        k = _indices(degree // 2 + 1, one)
+        return (k + k + a)[: (degree + 1) // 2], np.concatenate([[one], k[1:] * (k[:-1] + a)])
+
+    def _raw_mass(self) -> Scalar:
+        with working(current_bits() + GUARD_BITS):
+            return ball_of(plus(self.alpha, 1)).gamma()
+
+    def _share_below(self, x: Exact) -> Scalar:
+        return ball_of(x).gamma_lower(ball_of(plus(self.alpha, 1)), regularized=1)
+
+    def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
+        return X ** as_node(self.alpha) * call("exp", -X), (self.alpha, Fraction(0))
+
+    def _call(self) -> str:
+        return f"Laguerre({literal(self.alpha)})"
+
+
+class Hermite(_Classical):
+    """The weight exp(-x^2) on the real line."""
+
+    support = (-math.inf, math.inf)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    @property
+    def _pearson(self) -> Pearson:
+        return Pearson(((1, 0), (1, 0)), (Fraction(0), Fraction(-2)))
+
+    def _coefficients(self, degree: int, lift: Lift) -> Coefficients:
+        beta = _indices(degree // 2 + 1, lift(_HALF))
+        beta[0] = lift(Fraction(1))
+        return np.full((degree + 1) // 2, lift(Fraction(0)), dtype=object), beta
+
+    def _raw_mass(self) -> Scalar:
+        return arb.const_sqrt_pi()
+
+    def _share_below(self, x: Exact) -> Scalar:
+        return (-ball_of(x)).erfc() / 2
+
+    def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
+        return call("exp", -(X**2)), (Fraction(0), Fraction(0))
+
+    def _call(self) -> str:
+        return "Hermite()"
+
+
+def _indices(count: int, unit: Scalar) -> Array:
+    return np.arange(count).astype(object) * unit
+
+
+def _exponent(value: object, name: str, bound: Fraction = Fraction(-1)) -> Exact:
+    exponent = read_parameter(value, name)
+    if compare(exponent, bound) <= 0:
+        raise InputError(f"{name} must be greater than {show(bound)}, or the weight has infinite mass; got {quoted(value)}")
+    if compare(exponent, MAX_EXPONENT) > 0:
+        raise LimitError(f"{name} = {quoted(value)} is above the limit of {MAX_EXPONENT:,}")
+    return exponent

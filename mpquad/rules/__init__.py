@@ -1,0 +1,1 @@
+"""From a recurrence to nodes and weights; the rule kinds."""

@@ -1,0 +1,218 @@
+"""Rules of the classical measures in O(n), after Glaser, Liu and Rokhlin.
+
+Taylor series carry (p_m, p_m') outwards from the middle, from one starting value (an anchor) to the
+next. The structure relation writes p_{m-1} in those two, so any rule whose node polynomial is
+(x - a) p_m - c p_{m-1} comes from the same series. The result is checked against the matrix.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+
+from mpquad import progress
+from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects
+from mpquad.inputs.numbers import mpfr_of
+from mpquad.measures.measure import Pearson
+from mpquad.rules import newton, starts
+from mpquad.rules.newton import Zeros, bits_of, to_extended
+from mpquad.rules.taylor import Equation, terms_needed
+
+# From this order on, the phase gives anchors sooner than LAPACK does.
+PHASE_ORDER = 400
+_CHUNK = 1024
+_MOST_STEPS = 20
+# A node this much closer to a singular end than to its neighbour is left to the recurrence.
+_CROWDED = 1 / 64
+_MOST_REACH = 10_000
+_TINY = 1e-290
+
+
+@dataclass(frozen=True)
+class _Target:
+    """The node polynomial (constant + slope x) y + mixing sigma y'; None of it for a Gauss rule."""
+
+    constant: Scalar
+    slope: Scalar
+    mixing: Scalar
+
+
+@dataclass(frozen=True)
+class _Problem:
+    equation: Equation
+    target: _Target | None
+
+    def converted(self, convert: Callable[[Scalar], Scalar]) -> "_Problem":
+        target = self.target and _Target(*map(convert, vars(self.target).values()))
+        return _Problem(self.equation.converted(convert), target)
+
+
+def solve(alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool, symmetric: bool, extended: bool) -> Zeros | None:
+    """The rule of a matrix that is a classical one but for its last row; None if the checks fail."""
+    order = len(alpha)
+    problem, weight_scale = _set_up(alpha, beta, pearson, is_gauss)
+    coarse = problem.converted(float)
+    doubles = alpha.astype(float), beta.astype(float)
+    by_phase = order >= PHASE_ORDER
+    every = starts.by_phase(*doubles, coarse.equation) if by_phase else starts.eigenvalues(*doubles)
+    if symmetric and order % 2:
+        every[order // 2] = 0
+    low, high = _marched_range(every, coarse)
+    anchors = every[order // 2 if symmetric else low : high]
+    first = 0 if symmetric else order // 2 - low
+    if not (np.diff(anchors) * coarse.equation.rates(anchors[1:]) < _MOST_REACH).all():
+        return None
+
+    def start() -> tuple[Scalar, Scalar]:
+        m = problem.equation.m
+        y, slope, _, _ = newton.evaluate(alpha[:m], beta[:m], gmpy2.mpfr(anchors[first]))
+        return y * weight_scale, slope * weight_scale
+
+    if extended:
+        state = tuple(map(to_extended, start()))
+        inner = _march(problem.converted(to_extended), coarse, anchors.astype(np.longdouble), first, state)
+    else:
+        if by_phase:
+            rough = _march(coarse, coarse, anchors, first, tuple(map(float, start())), rescale=True)
+            anchors = anchors if rough is None else rough.nodes
+        inner = _march(problem, coarse, objects(map(gmpy2.mpfr, anchors.tolist())), first, start())
+    zeros = inner and _with_outer_nodes(inner, alpha, beta, every, low > 0 and not symmetric, high < order)
+    if zeros is None:
+        return None
+    return _checked(zeros.mirrored(0, order) if symmetric else zeros, alpha, beta)
+
+
+def _set_up(alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool) -> tuple[_Problem, Scalar]:
+    """The problem, and the factor of p_m that makes a weight 1 / (sigma y'^2), or 1 / (y target')."""
+    m = len(alpha) - (not is_gauss)
+    factors = (gmpy2.mpfr(value) for factor in pearson.sigma for value in factor)
+    equation = Equation(m, *factors, *map(mpfr_of, pearson.tau))
+    sigma1, sigma2, tau0, tau1 = equation.sigma1, equation.sigma2, equation.tau0, equation.tau1
+    # sigma p_m' = (m sigma2 x + offset) p_m + coupling p_{m-1}
+    mean_node = -((m - 1) * sigma1 + tau0) / (tau1 + 2 * (m - 1) * sigma2)
+    offset = m * (sigma1 + sigma2 * mean_node)
+    coupling = m * (tau1 + (m - 2) * sigma2) / (tau1 + (2 * m - 3) * sigma2) * equation.at(mean_node, 0)[0]
+    norm = np.prod(beta[:m])
+    if is_gauss:
+        return _Problem(equation, None), 1 / gmpy2.sqrt(norm * coupling)
+    mixing = -beta[m] / coupling
+    target = _Target(-alpha[m] - mixing * offset, 1 - mixing * m * sigma2, mixing)
+    return _Problem(equation, target), 1 / gmpy2.sqrt(norm * beta[m])
+
+
+def _marched_range(anchors: Array, coarse: _Problem) -> tuple[int, int]:
+    """The outermost nodes of a bordered matrix may lie on or beyond a singular point."""
+    sigma = coarse.equation.at(anchors[[0, 1, -1, -2]], 0.0)[0]
+    low, high = (coarse.target is not None or end < _CROWDED * inner for end, inner in sigma.reshape(2, 2))
+    return int(low), len(anchors) - int(high)
+
+
+def _march(
+    problem: _Problem, coarse: _Problem, anchors: Array, first: int, state: tuple[Scalar, ...], rescale: bool = False
+) -> Zeros | None:
+    doubles = anchors.astype(float)
+    rates = coarse.equation.rates(doubles)
+    sides = []
+    for side in (slice(first, None, -1), slice(first, None)):
+        reach = np.abs(np.diff(doubles[side])) * rates[side][:-1]
+        sides.append(_carry(problem.equation, anchors[side], reach, state, rescale))
+    y, slope = np.array(sides[0][:0:-1] + sides[1], dtype=anchors.dtype).T
+    pieces = []
+    for chunk in _chunks(len(anchors)):
+        piece = _locate(problem, anchors[chunk], rates[chunk], y[chunk], slope[chunk])
+        if piece is None:
+            return None
+        pieces.append(piece)
+    nodes, weights = map(np.concatenate, zip(*pieces))
+    drift = math.log2(problem.equation.m) / 2 + 6 - bits_of(anchors)
+    return Zeros(nodes, weights, drift - math.log2(rates.min()), drift + 2)
+
+
+def _chunks(count: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
+
+
+def _carry(equation: Equation, anchors: Array, reach: Array, state: tuple[Scalar, ...], rescale: bool) -> list[tuple[Scalar, ...]]:
+    """(y, y') at each anchor. ``rescale`` keeps only their ratio, and so avoids overflow."""
+    states, (y, slope) = [state], state
+    origins, steps = anchors[:-1], np.diff(anchors)
+    for chunk in _chunks(len(steps)):
+        progress.report(f"{equation.m} nodes: {chunk.start / len(steps):.0%} of this half")
+        local, terms = equation.at(origins[chunk], equation.u0 * 0), terms_needed(reach[chunk], bits_of(anchors))
+        if anchors.dtype == object:
+            for *point, step, count in zip(*local, steps[chunk], terms.tolist()):
+                y, slope = equation.advance(tuple(point), y, slope, step, count)
+                states.append((y, slope))
+            continue
+        # Hardware floats are quick in arrays alone: advance two solutions from all anchors at once.
+        basis = np.eye(2, dtype=anchors.dtype)[:, :, None]
+        values, slopes = equation.advance(local, *basis, steps[chunk], int(terms.max()))
+        for a, b, c, d in zip(*values, *slopes):
+            y, slope = a * y + b * slope, c * y + d * slope
+            if rescale:
+                size = abs(y) + abs(slope)
+                y, slope = y / size, slope / size
+            states.append((y, slope))
+    return states
+
+
+def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array) -> tuple[Array, Array] | None:
+    """Newton's method from the anchors, by further Taylor steps; the nodes and their weights."""
+    equation, target, bits = problem.equation, problem.target, bits_of(anchors)
+    offsets = equation.u0 * 0
+    for _ in range(_MOST_STEPS):
+        local = sigma, sigma_slope, tau = equation.at(anchors, offsets)
+        if target is None:
+            step, denominator = -y / slope, sigma * slope * slope
+        else:
+            linear = (anchors + offsets) * target.slope + target.constant
+            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (linear + (sigma_slope - tau) * target.mixing)
+            step, denominator = -(linear * y + sigma * slope * target.mixing) / derivative, y * derivative
+        reach = _log_reach(step, rates)
+        if reach <= 6 - bits:
+            return anchors + (offsets + step), 1 / denominator
+        if reach > 0:
+            return None
+        terms = min(int(terms_needed(2.0**reach, bits)), math.ceil(bits / max(-reach, 1)))
+        y, slope = equation.advance(local, y, slope, step, terms)
+        offsets = offsets + step
+    return None
+
+
+def _log_reach(steps: Array, rates: Array) -> float:
+    reach = (np.abs(steps.astype(float)) * rates).max()
+    # Doubles underflow long before thousands of digits have converged.
+    return magnitude(reach) if reach > _TINY else magnitude(np.abs(steps).max()) + math.log2(rates.max())
+
+
+def _with_outer_nodes(inner: Zeros, alpha: Array, beta: Array, anchors: Array, left: bool, right: bool) -> Zeros | None:
+    if not (left or right):
+        return inner
+    points = objects(map(gmpy2.mpfr, anchors[[0] * left + [-1] * right].tolist()))
+    outer = newton.polish(alpha, beta, points, magnitude(np.abs(anchors).max()), newton.least_gap(anchors))
+    if outer is None:
+        return None
+    nodes, weights = outer.nodes, outer.weights
+    if inner.nodes.dtype != object:
+        nodes, weights = (np.array(list(map(to_extended, part))) for part in (nodes, weights))
+    return Zeros(
+        np.concatenate([nodes[:left], inner.nodes, nodes[left:]]),
+        np.concatenate([weights[:left], inner.weights, weights[left:]]),
+        max(inner.node_error, outer.node_error),
+        max(inner.weight_error, outer.weight_error),
+    )
+
+
+def _checked(zeros: Zeros, alpha: Array, beta: Array) -> Zeros | None:
+    """The nodes must ascend and have the trace of the squared matrix; the weights must sum to 1."""
+    if newton.least_gap(zeros.nodes) == -math.inf:
+        return None
+    trace = alpha.dot(alpha) + 2 * beta[1:].sum()
+    trace = trace if zeros.nodes.dtype == object else to_extended(trace)
+    defect = max(magnitude(zeros.weights.sum() - 1), magnitude((zeros.nodes * zeros.nodes).sum() / trace - 1))
+    if defect > -bits_of(zeros.nodes) / 2:
+        return None
+    excess = max(defect + 2 - zeros.weight_error, 0)
+    return Zeros(zeros.nodes, zeros.weights, zeros.node_error + excess, zeros.weight_error + excess)

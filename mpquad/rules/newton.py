@@ -1,0 +1,120 @@
+"""Nodes and weights of any Jacobi matrix, by Newton's method on its recurrence: O(n^2).
+
+The same code runs on arrays of gmpy2 floats and on arrays of the hardware's extended floats.
+"""
+
+import math
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+
+from mpquad import progress
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
+from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects
+
+EXTENDED_BITS = int(np.finfo(np.longdouble).nmant) + 1
+_MOST_STEPS = 8
+# With fewer points than this, NumPy's cost per operation outweighs its quicker loop.
+_FEW_POINTS = 8
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """Nodes and weights (of mass 1) in the variable t, with log2 of their errors."""
+
+    nodes: Array
+    weights: Array
+    node_error: float
+    weight_error: float
+    """Relative."""
+
+    def mirrored(self, centre: Scalar, order: int) -> "Zeros":
+        """The whole of a symmetric rule from its upper half."""
+        upper = slice(None, 0 if order % 2 else None, -1)
+        nodes = np.concatenate([2 * centre - self.nodes[upper], self.nodes])
+        weights = np.concatenate([self.weights[upper], self.weights])
+        return Zeros(nodes, weights, self.node_error, self.weight_error)
+
+
+def to_extended(value: Scalar) -> Scalar:
+    """A gmpy2 float, or an array of them, in the hardware's extended precision."""
+    if isinstance(value, np.ndarray):
+        high = value.astype(float)
+        return high.astype(np.longdouble) + (value - high.astype(object)).astype(float)
+    exponent, mantissa = gmpy2.frexp(value)
+    high = float(mantissa)
+    return np.ldexp(np.longdouble(high) + float(mantissa - high), exponent)
+
+
+def bits_of(values: Array) -> int:
+    return current_bits() if values.dtype == object else int(np.finfo(values.dtype).nmant) + 1
+
+
+def evaluate(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
+    """p_n, p_n', p_{n-1} and p_{n-1}' at x."""
+    if isinstance(x, np.ndarray) and x.dtype == object and len(x) < _FEW_POINTS:
+        return tuple(map(objects, zip(*(evaluate(alpha, beta, point) for point in x))))
+    previous_slope = x - x
+    previous = slope = previous_slope + 1
+    value = x - alpha[0]
+    for diagonal, square in zip(alpha[1:], beta[1:]):
+        shifted = x - diagonal
+        slope, previous_slope = shifted * slope - square * previous_slope + value, slope
+        value, previous = shifted * value - square * previous, value
+    return value, slope, previous, previous_slope
+
+
+def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float) -> Zeros | None:
+    """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and the least gap."""
+    bits = bits_of(x)
+    node_error = radius - bits + 2 + math.log2(len(alpha)) / 2
+    rung = 2 * FLOAT_BITS
+    while rung < bits:
+        progress.report(f"{len(alpha)} nodes: {rung} of {bits} bits")
+        with working(rung + math.ceil(max(radius - gap, 0))):
+            value, slope, _, _ = evaluate(alpha, beta, x)
+            x = x - value / slope
+        rung *= 2
+    for _step in range(_MOST_STEPS):
+        value, slope, previous, previous_slope = evaluate(alpha, beta, x)
+        step = value / slope
+        x = x - step
+        if magnitude(np.abs(step).max()) <= node_error:
+            # Christoffel-Darboux: the error is of first order in the gaps alone, and of second
+            # order in the distance to the zeros of p_{n-1}, which can be far smaller.
+            weights = np.prod(beta) / (slope * previous - previous_slope * value)
+            closeness = magnitude(np.abs(previous_slope / previous).max())
+            return Zeros(x, weights, node_error, max(node_error - gap, 2 * (node_error + closeness)))
+    return None
+
+
+def least_gap(nodes: Array) -> float:
+    """log2 of the least distance between neighbours; -inf unless they ascend."""
+    if len(nodes) < 2:
+        return math.inf
+    gap = (nodes[1:] - nodes[:-1]).min()
+    return magnitude(gap) if gap > 0 else -math.inf
+
+
+def solve(alpha: Array, beta: Array, starts: Array, symmetric: bool) -> Zeros | None:
+    """All nodes and weights from starting values of the arrays' own type, if they lead there."""
+    order = len(alpha)
+    radius = magnitude(max(abs(starts[0]), abs(starts[-1])))
+    if order == 1:
+        return Zeros(alpha, beta, radius - bits_of(alpha), -math.inf)
+    gap = least_gap(starts)
+    if gap == -math.inf:
+        return None
+    if symmetric:
+        starts = starts[order // 2 :].copy()
+        if order % 2:
+            starts[0] = alpha[0]
+    zeros = polish(alpha, beta, starts, radius, gap)
+    if zeros is None:
+        return None
+    if symmetric:
+        zeros = zeros.mirrored(alpha[0], order)
+    # n distinct zeros of a polynomial of degree n are all of them.
+    distinct = least_gap(zeros.nodes) > max(gap - 2, zeros.node_error + 2)
+    return zeros if distinct and gmpy2.is_finite(float(zeros.weights.sum())) else None

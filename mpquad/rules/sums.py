@@ -1,0 +1,140 @@
+"""Weighted sums of a function's values, right to the last digit whatever cancels in them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+from flint import arb
+
+from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, Precision, working
+from mpquad.arithmetic.scalars import Array, Scalar, brief, log_sum, magnitude, objects, power_of_two, to_ball, uncertainty
+from mpquad.arithmetic.systems import Balls, Doubles, System
+from mpquad.errors import EvaluationError, PrecisionError
+from mpquad.inputs.functions import Function, undefined
+from mpquad.inputs.numbers import End, mpfr_of, show
+from mpquad.rules.construction import Points
+
+# A sum that still cancels to nothing with this many more bits is zero.
+ZERO_BITS = 1400
+_CALLABLE_LOSS_BITS = 8
+_FLOAT_LOSS_BITS = 8
+_SMALLEST_WEIGHT = 1e-300
+
+
+@dataclass(frozen=True)
+class Sums:
+    values: Array
+    weights: Array
+    total: Scalar
+    """A ball, whose radius bounds the rounding errors."""
+
+
+def checked_values(
+    function: Function, system: System, support: tuple[End, End] | None, *points: Array, values: Array | None = None
+) -> Array:
+    """A function's values at nodes; a failure outside the support is explained as such."""
+    values = function.attempt(system, *points) if values is None else values
+    failed = undefined(values)
+    outside = np.broadcast_arrays(*(_outside(axis, support) for axis in points))
+    exterior = np.logical_or.reduce(outside) if any(axis.any() for axis in outside) else None
+    if failed is None and exterior is not None:
+        is_complex = system.complex_entries(values)
+        if is_complex.any() and not is_complex[~exterior].any():
+            failed = is_complex
+    if failed is None:
+        return values
+    blameless = failed if exterior is None else failed & ~exterior
+    index = tuple(np.argwhere(blameless if blameless.any() else failed)[0])
+    point = [axis[index] for axis in np.broadcast_arrays(*points)]
+    if blameless.any() or support is None:
+        raise function.failure(*point)
+    node = next(value for value, axis in zip(point, outside) if axis[index])
+    raise EvaluationError(
+        f"{function.role} has no finite real value at the node {brief(node, 12)}, which lies outside the "
+        f"support [{show(support[0])}, {show(support[1])}]: this rule is not internal; "
+        "use gauss, or another rule whose is_internal is true"
+    )
+
+
+def _outside(nodes: Array, support: tuple[End, End] | None) -> Array:
+    if support is None or nodes.size == 0:
+        return np.zeros(nodes.shape, dtype=bool)
+    left, right = map(float, support) if nodes.dtype != object else map(_end_ball, support)
+    return ((nodes < left) | (nodes > right)).astype(bool)
+
+
+def _end_ball(end: End) -> Scalar:
+    return arb(end) if isinstance(end, float) else _blurred(mpfr_of(end), gmpy2.get_context().precision - 4)
+
+
+def _blurred(value: Scalar, bits: int) -> Scalar:
+    """A ball around a rounded number. One with few bits is exact, as a node on an end often is."""
+    ball = to_ball(value)
+    return ball if ball.bits() < bits // 2 else ball * arb(1, (1, -bits))
+
+
+def weighted_sum(
+    function: Function, points_at: Callable[[int | None], Points], support: tuple[End, End] | None, precision: Precision
+) -> Sums:
+    """Sum over the points that ``points_at`` gives for a number of bits, or for None (doubles)."""
+    if precision.is_float and (sums := _float_sum(function, points_at, support)):
+        return sums
+    bits = precision.working_bits
+    while True:
+        points, system = points_at(bits), Balls(bits)
+        with system.active():
+            nodes = objects(_blurred(node, bits) for node in points.nodes)
+            weights = objects(map(to_ball, points.weights))
+            values = function.balls(nodes)
+            exhausted = bits >= precision.working_bits + ZERO_BITS
+            if undefined(values) is None or exhausted or function.expression is None:
+                values = checked_values(function, system, support, nodes, values=values)
+                terms = weights * values
+                noise = log_sum(system.magnitudes(terms)) + _CALLABLE_LOSS_BITS - bits
+                total = terms.sum() + arb(0, power_of_two(noise))
+                missing = uncertainty(total) - magnitude(total) + precision.bits + 2
+                if total.is_zero() or missing <= 0:
+                    return Sums(values, weights, total)
+                if exhausted and total.contains(0):
+                    return Sums(values, weights, _zero(function, total, terms))
+                if not total.contains(0):
+                    bits += math.ceil(missing) + GUARD_BITS
+                    continue
+        bits = min(3 * bits, precision.working_bits + ZERO_BITS)
+
+
+def _zero(function: Function, total: Scalar, terms: Array) -> Scalar:
+    if uncertainty(total) > max(max(map(magnitude, terms)), 0) - ZERO_BITS / 2:
+        raise PrecisionError(f"{function.role} cannot be evaluated at the nodes, even with {ZERO_BITS} more bits")
+    return arb(0, total.rad())
+
+
+def _float_sum(function: Function, points_at: Callable[[int | None], Points], support: tuple[End, End] | None) -> Sums | None:
+    """None where doubles will not do and the function can be evaluated with more digits."""
+    system, points = Doubles(), points_at(None)
+    with system.active():
+        nodes, weights = points.nodes, points.weights
+        values = function.doubles(nodes)
+        if weights.min() < _SMALLEST_WEIGHT:
+            # Far out, weights underflow and the function may overflow; their product decides.
+            weights = objects(map(to_ball, points_at(FLOAT_BITS + 2).weights))
+            lost = ~np.isfinite(values) & (points.weights < _SMALLEST_WEIGHT)
+            sizes = np.where(lost, -np.inf, Balls(FLOAT_BITS).magnitudes(weights) + system.magnitudes(values))
+            beside_lost = np.convolve(lost, [1, 0, 1], "same").astype(bool) & ~lost
+            if not lost.all() and (sizes[beside_lost] < sizes.max() - FLOAT_BITS - 4).all():
+                values = np.where(lost, 0, values)
+        if function.takes_any_precision and undefined(values) is not None:
+            return None
+        values = checked_values(function, system, support, nodes, values=values)
+        if weights.dtype == object:
+            values = objects(map(to_ball, values.tolist()))
+        terms = weights * values
+        size = np.abs(terms).sum()
+        if weights.dtype != object and not math.isfinite(size):
+            raise PrecisionError(f"the sum of {function.role} overflows float64; give dps a number of digits")
+        total = to_ball(terms.sum())
+        if function.takes_any_precision and magnitude(total) < magnitude(size) - _FLOAT_LOSS_BITS:
+            return None
+        return Sums(values, weights, total + arb(0, power_of_two(magnitude(size) - FLOAT_BITS)))

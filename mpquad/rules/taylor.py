@@ -1,0 +1,85 @@
+"""The differential equation of a classical p_m, and Taylor steps along it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from mpquad.arithmetic.scalars import Array, Scalar
+
+_SPARE_TERMS = 1
+
+
+@dataclass
+class Equation:
+    """sigma y'' + tau y' + eigenvalue y = 0, with sigma = (u0 + u1 x)(v0 + v1 x), in one type of number."""
+
+    m: int
+    u0: Scalar
+    u1: Scalar
+    v0: Scalar
+    v1: Scalar
+    tau0: Scalar
+    tau1: Scalar
+    _series: list[tuple[Scalar, Scalar]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.sigma1, self.sigma2 = self.u0 * self.v1 + self.u1 * self.v0, self.u1 * self.v1
+        self.eigenvalue = -self.m * (self.tau1 + (self.m - 1) * self.sigma2)
+
+    def converted(self, convert: Callable[[Scalar], Scalar]) -> "Equation":
+        return Equation(self.m, *map(convert, (self.u0, self.u1, self.v0, self.v1, self.tau0, self.tau1)))
+
+    def at(self, anchor: Array, offset: Array) -> tuple[Array, Array, Array]:
+        """sigma, sigma' and tau at anchor + offset. Kept apart, the two hold sigma's digits near an end."""
+        u = (anchor * self.u1 + self.u0) + offset * self.u1
+        v = (anchor * self.v1 + self.v0) + offset * self.v1
+        return u * v, u * self.v1 + v * self.u1, (anchor + offset) * self.tau1 + self.tau0
+
+    def turning_points(self) -> tuple[float, float]:
+        """Where p_m begins and ends to oscillate, with Langer's correction. In doubles."""
+        sigma = np.array([self.sigma2, self.sigma1, self.u0 * self.v0])
+        drift = np.array([self.tau1 - 2 * self.sigma2, self.tau0 - self.sigma1])
+        level = self.eigenvalue - self.tau1 / 2 + 3 * self.sigma2 / 4
+        left, right = np.sort(np.roots(level * sigma - np.convolve(drift, drift) / 4).real)
+        return left, right
+
+    def rates(self, x: Array) -> Array:
+        """How fast solutions change at x: Taylor terms fall like (rate * step)^k / k!. In doubles."""
+        sigma, _, tau = self.at(x, 0.0)
+        drift, square = np.abs(tau / (2 * sigma)), self.eigenvalue / sigma
+        return np.maximum(np.sqrt(square), drift + np.sqrt(np.maximum(drift**2 - square, 0)))
+
+    def advance(self, local: tuple[Array, ...], y: Array, slope: Array, step: Array, terms: int) -> tuple[Array, Array]:
+        """(y, y') one step further, from their values at the point whose ``at`` is ``local``.
+
+        The k-th derivative of the equation gives each Taylor term from the two before it.
+        """
+        sigma, sigma_slope, tau = local
+        for k in range(len(self._series), terms):
+            remaining = (k - self.m) * (self.tau1 + (k + self.m - 1) * self.sigma2)
+            self._series.append((remaining / (k + 1), (self.u0 * 0 + 1) / (k + 2)))
+        ratio = -step / sigma
+        drift, growth, pull = tau * ratio, sigma_slope * ratio, step * ratio
+        # The terms are divided by the step, so that a step of zero needs no special case.
+        older, term = y * ratio, slope
+        value = total_slope = slope
+        for remaining, reciprocal in self._series[:terms]:
+            derivative_term = drift * term + older * remaining
+            older, term = term * pull, derivative_term * reciprocal
+            value, total_slope, drift = value + term, total_slope + derivative_term, drift + growth
+        return y + value * step, total_slope
+
+
+def terms_needed(reach: Array, bits: int) -> Array:
+    """The least k with reach^k / k! below 2^-bits, from there on."""
+    size = 1 << math.ceil(math.log2(bits + 4 * float(np.max(reach)) + 2))
+    return np.searchsorted(_reaches(bits, size), reach) + _SPARE_TERMS
+
+
+@lru_cache(maxsize=64)
+def _reaches(bits: int, size: int) -> Array:
+    k = np.arange(1, size + 1)
+    return np.exp2((np.cumsum(np.log2(k)) - bits) / k)

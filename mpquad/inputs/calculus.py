@@ -70,6 +70,13 @@ def fraction_of(rational: Any) -> Fraction:
     return Fraction(int(rational.p), int(rational.q))
 
 
+def polynomial_node(exact: Any) -> Node:
+    result = ZERO
+    for coefficient in reversed(exact.coeffs()):
+        result = _times(result, tree.X) + fraction_of(coefficient)
+    return result
+
+
 def recentred(node: Node, origin: Fraction) -> Node:
     """The tree of x -> node(origin + x). Polynomials are re-expanded, so that 1 - x does not cancel."""
     if not node.variables or not origin:
@@ -77,7 +84,4 @@ def recentred(node: Node, origin: Fraction) -> Node:
     whole = polynomial(node) if node.op in ("add", "var") else None
     if whole is None:
         return call(node.op, *(recentred(arg, origin) for arg in node.args))
-    result = ZERO
-    for coefficient in reversed(whole(polynomial(tree.X + origin)).coeffs()):
-        result = _times(result, tree.X) + fraction_of(coefficient)
-    return result
+    return polynomial_node(whole(polynomial(tree.X + origin)))

@@ -33,6 +33,8 @@ class Density:
     function: Function
     exponents: tuple[Exact, Exact] = (Fraction(0), Fraction(0))
     points: tuple[Exact, ...] = ()
+    is_coarse: bool = False
+    """The function is a callable that works in doubles."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Error estimates; integration to a tolerance."""

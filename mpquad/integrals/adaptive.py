@@ -1,0 +1,185 @@
+"""Refine panels at one working precision, the worst first, until their errors are small enough."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from mpquad import progress
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
+from mpquad.arithmetic.scalars import Scalar, log_sum, magnitude, to_fraction
+from mpquad.inputs.numbers import ball_of
+from mpquad.integrals.features import Features
+from mpquad.integrals.panels import RESOLVED_BITS, PairPanel, Panel, first_size, ladder, largest_size
+from mpquad.integrals.sampling import LOSS_BITS, Integrand
+from mpquad.integrals.spans import Edge, Span, dyadic_near, order, place
+from mpquad.integrals.tanh_sinh import TanhSinhPanel
+
+# Each round refines the panels whose error is within this many bits of the worst.
+_ROUND_BITS = 10
+_NOISE_MARGIN_BITS = 2
+_LEAST_PANELS_FOR_NOTHING = 64
+_MOST_HOLES = 200
+_MOST_TAIL_OCTAVES = 4000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``error`` and ``size``, the integral of the absolute value, are log2."""
+
+    value: Scalar
+    error: float
+    size: float
+    panels: Sequence[Panel]
+    trouble: str = ""
+    diverges: bool = False
+
+
+class _Stuck(Exception):
+    def __init__(self, reason: str, diverges: bool = False) -> None:
+        self.reason, self.diverges = reason, diverges
+
+
+class Refinement:
+    def __init__(self, integrand: Integrand, features: Features, most_evaluations: int, keep: bool = False) -> None:
+        self.integrand, self._features, self._most_evaluations, self._keep = integrand, features, most_evaluations, keep
+        self._holes = 0
+
+    def run(self, spans: Sequence[Span], wanted: float, beside_size: bool = False) -> Outcome:
+        """Reach ``wanted`` bits of the integral (or of its size), or else the rounding errors."""
+        panels: list[Panel] = [self._pair(span) for span in spans]
+        while True:
+            value, size = sum((panel.value for panel in panels), arb(0)), log_sum([p.size for p in panels])
+            noise = log_sum([2 * panel.noise for panel in panels]) / 2
+            open_panels = [panel for panel in panels if panel.error > panel.noise + _NOISE_MARGIN_BITS]
+            error = log_sum([panel.error for panel in open_panels])
+            target = max((size if beside_size else magnitude(value)) - wanted, size + LOSS_BITS - current_bits(), noise)
+            try:
+                if error > target:
+                    panels = self._round(panels, open_panels, target, size)
+                elif any([panel.audit(self.integrand) for panel in panels]):  # noqa: C419 - audit them all
+                    continue
+                elif size == -math.inf and not self.integrand.is_text and len(panels) < _LEAST_PANELS_FOR_NOTHING:
+                    panels = [self._pair(half) for panel in panels for half in panel.span.halves()]
+                else:
+                    for panel in panels:
+                        self._check_remainders(panel, target)
+                    return Outcome(value, log_sum([error, noise + 1]), size, panels)
+            except _Stuck as stuck:
+                error = math.inf if stuck.diverges else log_sum([error, noise, *_remainder_sizes(panels)])
+                return Outcome(value, error, size, panels, stuck.reason, stuck.diverges)
+
+    def _round(self, panels: list[Panel], open_panels: list[Panel], target: float, size: float) -> list[Panel]:
+        progress.report(f"{len(panels)} panels, {self.integrand.evaluations:,} evaluations")
+        share = target - math.log2(len(panels)) - 1
+        threshold = max(share, max(panel.error for panel in open_panels) - _ROUND_BITS)
+        chosen = {id(panel) for panel in open_panels if panel.error >= threshold}
+        refined = []
+        for panel in panels:
+            if id(panel) not in chosen:
+                refined.append(panel)
+                continue
+            self._check_progress(panel, size)
+            if isinstance(panel, TanhSinhPanel):
+                self._check_remainders(panel, size - RESOLVED_BITS)
+                if panel.is_promising:
+                    panel.deepen(self.integrand)
+                    refined.append(panel)
+                else:
+                    self._check_remainders(panel, target)
+                    panel.failures += 1
+                    panel.patience = 2**panel.failures
+                    refined += self._split(panel, share)
+            elif isinstance(panel, PairPanel):
+                refined += self._refined_pair(panel, share)
+        return refined
+
+    def _refined_pair(self, panel: PairPanel, target: float) -> list[Panel]:
+        if panel.hole is not None:
+            return [self._pair(half) for half in panel.span.halves(self._edge_at_hole(panel))]
+        if self._is_promising(panel, target):
+            larger = PairPanel(self.integrand, panel.span, ladder(panel.size_for(target)), self._keep)
+            larger.earlier = panel.m, panel.error
+            return [_succeeding(larger, panel, 0)]
+        if any(edge.is_suspect for edge in panel.span.edges) and self._may_try_tanh_sinh(panel):
+            return [self._tanh_sinh(panel)]
+        return self._split(panel, target)
+
+    def _split(self, panel: Panel, target: float) -> list[Panel]:
+        children = [self._pair(span) for span in self._features.divided(panel.span)]
+        refined: list[Panel] = [_succeeding(child, panel, 1) for child in children]
+        # An end that stays hard while the rest of the span becomes easy is singular.
+        hard = [not self._is_promising(child, target) for child in children]
+        for index, edge in ((0, panel.span.left), (-1, panel.span.right)):
+            child = children[index]
+            if edge.is_given and hard[index] and sum(hard) == 1 and self._may_try_tanh_sinh(child):
+                refined[index] = self._tanh_sinh(child)
+        return refined
+
+    def _pair(self, span: Span) -> PairPanel:
+        return PairPanel(self.integrand, span, first_size(), self._keep)
+
+    def _tanh_sinh(self, panel: Panel) -> Panel:
+        return _succeeding(TanhSinhPanel(self.integrand, panel.span, self._keep), panel, 0)
+
+    @staticmethod
+    def _is_promising(panel: PairPanel, target: float) -> bool:
+        # Near a known singularity the error falls like a power of m, which flatters a small rule.
+        slack = 2 if any(edge.is_suspect and edge.exponent == 0 for edge in panel.span.edges) else 1
+        return panel.error <= target or panel.size_for(target) * slack <= largest_size()
+
+    @staticmethod
+    def _may_try_tanh_sinh(panel: PairPanel) -> bool:
+        return panel.patience <= 0 and not panel.dies_quickly and panel.error < math.inf
+
+    def _edge_at_hole(self, panel: PairPanel) -> Edge:
+        self._holes += 1
+        span = panel.span
+        simple = dyadic_near(span.anchor(0), panel.hole - ball_of(span.anchor(0)))
+        point: Fraction = simple if (panel.hole - ball_of(simple)).contains(0) else to_fraction(panel.hole)
+        if self._holes > _MOST_HOLES or order(span.left.point, point) >= 0 or order(point, span.right.point) >= 0:
+            raise self.integrand.factors[0].failure(panel.hole)
+        return Edge(point, is_suspect=True)
+
+    def _check_progress(self, panel: Panel, size: float) -> None:
+        span, bits = panel.span, current_bits()
+        where = f"between x = {place(span.left.point)} and {place(span.right.point)}"
+        is_far_tail = span.open_side is not None and self.integrand.evaluations > self._most_evaluations / 4
+        if self.integrand.evaluations > self._most_evaluations or (is_far_tail and isinstance(panel, PairPanel) and not panel.dies_quickly):
+            cause = "oscillates or decays too slowly" if span.open_side is not None else "oscillates or is rough"
+            raise _Stuck(f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; raise that, or name breaks in points")
+        if span.open_side is not None:
+            if panel.size > size - 1 and (magnitude(panel.value) > 2**20 or panel.failures > 6 or magnitude(span.width()) > _MOST_TAIL_OCTAVES):
+                raise _Stuck(f"the integrand does not decay towards x = {span.edges[span.open_side].point}", diverges=True)
+            return
+        # Text has been cut at its singular points and narrow peaks, so its spans may be of any width.
+        holds_much = panel.size > size - 2 * RESOLVED_BITS
+        finest = FLOAT_BITS if self.integrand.coarse else bits if holds_much else 4 * bits
+        if span.narrowness > finest and not self.integrand.is_text:
+            point = place(span.left.point)
+            if holds_much:
+                raise _Stuck(f"the integrand seems not to be integrable near x = {point}", diverges=True)
+            raise _Stuck(f"the integrand is singular near x = {point}; name the exact place in points")
+
+    @staticmethod
+    def _check_remainders(panel: Panel, target: float) -> None:
+        for remainder in panel.remainders if isinstance(panel, TanhSinhPanel) else ():
+            point = place(panel.span.edges[remainder.side].point)
+            if remainder.grows:
+                raise _Stuck(f"the integrand is not integrable at x = {point}, or too nearly so to tell", diverges=True)
+            if remainder.size > target:
+                raise _Stuck(
+                    f"the integrand is too singular, or decays too slowly, at x = {point}; "
+                    "move a known power into a Jacobi measure, or substitute"
+                )
+
+
+def _succeeding(panel: Panel, parent: Panel, splits: int) -> Panel:
+    panel.failures, panel.patience = parent.failures, parent.patience - splits
+    return panel
+
+
+def _remainder_sizes(panels: list[Panel]) -> list[float]:
+    return [r.size + RESOLVED_BITS for panel in panels if isinstance(panel, TanhSinhPanel) for r in panel.remainders]

@@ -1,0 +1,151 @@
+"""A span integrated by a Gauss rule and its companion."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from flint import arb
+
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, FLOAT_BITS, current_bits
+from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, objects, power_of_two
+from mpquad.errors import EvaluationError
+from mpquad.inputs.functions import undefined
+from mpquad.integrals.sampling import Integrand, Samples
+from mpquad.integrals.spans import Span, pair, standard_weight
+
+# With fewer bits of agreement than this, the two rules agree by chance.
+RESOLVED_BITS = 8
+_STEEP_POWER = 12
+
+
+def first_size() -> int:
+    return ladder(max(6, current_bits() / BITS_PER_DIGIT / 5))
+
+
+def largest_size() -> int:
+    digits = current_bits() / BITS_PER_DIGIT
+    return ladder(min(1.2 * digits, 0.65 * digits + 50) + 8)
+
+
+def ladder(m: float) -> int:
+    """The next of a few sizes, so that rules come from the cache."""
+    step = max(2, 2 ** (math.floor(math.log2(m)) - 2))
+    return math.ceil(m / step) * step
+
+
+class Panel(ABC):
+    """A span with its share of the integral. ``size``, ``error`` and ``noise`` are log2."""
+
+    span: Span
+    value: Scalar
+    size: float
+    error: float
+    """What refinement can remove."""
+    noise: float
+    """What more bits can remove."""
+    patience: int = 0
+    """How many more splits pass before tanh-sinh is tried, after it has failed here."""
+    failures: int = 0
+
+    @abstractmethod
+    def kept(self) -> list[tuple[Array, Array]]:
+        """Points, and terms that sum to the value."""
+
+    def audit(self, integrand: Integrand) -> bool:
+        """Look for what the samples missed; whether there was anything left to look at."""
+        return False
+
+
+class PairPanel(Panel):
+    def __init__(self, integrand: Integrand, span: Span, m: int, keep: bool) -> None:
+        self.span, self.m = span, m
+        self.earlier: tuple[int, float] | None = None
+        self._measure = span.standard_measure
+        rule = pair(self._measure, m)
+        self._gaps = magnitude(rule.t[0]), magnitude(1 - rule.t[-1])
+        samples = integrand.sample(span, 0, rule.t, rule.weights, rule.closeness)
+        self._kept = [(samples.x, samples.terms)] * keep
+        self.value, self.size, self.noise = samples.total, samples.size, samples.noise
+        self._ends: list[Scalar] = []
+        self.hole: Scalar = None
+        self.dies_quickly = False
+        if self.size == math.inf:
+            self._without_value(integrand, samples)
+            return
+        self.error = magnitude(samples.terms.dot(rule.null_signs))
+        self._ends = [samples.terms.dot(to_end) for to_end in rule.to_ends]
+        if self.error > self.size - RESOLVED_BITS or span.open_side is not None:
+            self._look_at_shape(samples, rule.t, rule.weights)
+        if self.error > self.size - RESOLVED_BITS:
+            self.error = max(self.error, self.size)
+
+    @property
+    def agreement(self) -> float:
+        return max(self.size - self.error, 0.0) if self.error > -math.inf else math.inf
+
+    def kept(self) -> list[tuple[Array, Array]]:
+        return self._kept
+
+    def size_for(self, target: float) -> float:
+        """The m at which the error would reach the target, if it falls geometrically."""
+        rate = self.agreement / self.m
+        if self.earlier:
+            rate = (self.earlier[1] - self.error) / (self.m - self.earlier[0])
+        if not rate > 0:
+            return math.inf
+        return self.m + max(1.05 * (self.error - target) / rate + 1, self.m / 8)
+
+    def audit(self, integrand: Integrand) -> bool:
+        """A kink or a layer may hide between the last node and an end: compare a value there."""
+        ends, self._ends = self._ends, []
+        depth = FLOAT_BITS if integrand.coarse else current_bits()
+        near = objects([power_of_two(-depth)])
+        for side, predicted in enumerate(ends):
+            if side != self.span.open_side:
+                t, rest = (1 - near, near) if side else (near, 1 - near)
+                weights = 1 / standard_weight(self._measure, t, rest)
+                probe = integrand.sample(self.span, side, near, weights, depth, max(self.size, magnitude(predicted)))
+                mismatch = magnitude(probe.total - predicted) if probe.size < math.inf else -math.inf
+                if mismatch > max(probe.noise, self.noise + math.log2(self.m)) + 4:
+                    exponent = float(self._measure.alpha if side else self._measure.beta) + 1
+                    gap = self._gaps[side] * exponent - math.log2(max(exponent, 1e-300))
+                    self.error = log_sum([self.error, mismatch + gap])
+        return bool(ends)
+
+    def _without_value(self, integrand: Integrand, samples: Samples) -> None:
+        """A lone point without a value, as in sin(x)/x, becomes an edge; far out, a tail is cut shorter."""
+        failed = undefined(samples.terms)
+        assert failed is not None
+        is_tail = self.span.open_side is not None
+        if failed.sum() == 1 and not is_tail:
+            self.hole = samples.x[failed][0]
+        elif not integrand.coarse or failed[0 if self.span.open_side else -1] or not is_tail:
+            raise self._failure(integrand, samples.x[failed])
+        self.value, self.size, self.error, self.noise = arb(0), -math.inf, math.inf, -math.inf
+
+    @staticmethod
+    def _failure(integrand: Integrand, points: Array) -> EvaluationError:
+        point = min(points, key=magnitude)
+        for factor in integrand.factors[1:]:
+            if factor not in integrand.coarse and undefined(factor.balls(objects([point]))) is not None:
+                return factor.failure(point)
+        return integrand.factors[0].failure(point)
+
+    def _look_at_shape(self, samples: Samples, t: Array, weights: Array) -> None:
+        logs = np.array([magnitude(value) for value in samples.terms / weights])
+        if self.span.open_side is not None:
+            inner, outer = (logs[-2], logs[-1]) if self.span.open_side else (logs[1], logs[0])
+            self.dies_quickly = not outer > inner - 2 * _STEEP_POWER
+        if self.error > self.size - RESOLVED_BITS:
+            self.error = max(self.error, _hidden_peak(t.astype(float), logs))
+
+
+def _hidden_peak(t: Array, logs: Array) -> float:
+    """log2 of the mass of the highest peak whose flanks the samples show, taking it to be Gaussian."""
+    with np.errstate(all="ignore"):
+        slopes = np.diff(logs) / np.diff(t)
+        curvature = np.diff(slopes) / (t[2:] - t[:-2])
+        slope = slopes[:-1] + curvature * (t[1:-1] - t[:-2])
+        heights = logs[1:-1] - slope**2 / (4 * curvature) + np.log2(t[2:] - t[:-2])
+        is_peak = (slopes[:-1] > 0) & (slopes[1:] < 0) & np.isfinite(heights)
+    return float(heights[is_peak].max(initial=-math.inf))

@@ -1,0 +1,170 @@
+"""Values of an integrand in a span, with as many bits as each place needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from mpquad.arithmetic.matrices import midpoints
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
+from mpquad.arithmetic.scalars import NAN, Array, Scalar, magnitude, objects, to_ball, uncertainty
+from mpquad.errors import PrecisionError
+from mpquad.inputs.calculus import recentred
+from mpquad.inputs.functions import Formula, Function, undefined
+from mpquad.inputs.numbers import ball_of
+from mpquad.integrals.spans import Span
+
+LOSS_BITS = 16
+"""How much of the guard a sum of values may use up."""
+_MOST_EXTRA_FACTOR, _MOST_EXTRA_BITS = 30, 4000
+# The nearest approach to an end, as -log2 of the distance, where that costs no precision.
+_DEEPEST_FORMULA, _DEEPEST_CALLABLE, _DEEPEST_DOUBLE = 2.0**48, 2.0**15, 1000.0
+_SMALLEST_DOUBLE = 1e-300
+_CLAMPED_DOUBT = 16
+_NEGLIGIBLE_BITS = 80
+
+
+@dataclass(frozen=True)
+class Samples:
+    x: Array
+    terms: Array
+    """Weight times value."""
+    total: Scalar
+    size: float
+    """log2 of the sum of the absolute terms."""
+    noise: float
+    """log2 of the rounding error in the total."""
+
+
+class Integrand:
+    """A product of functions. Those in ``coarse`` are callables that work in doubles."""
+
+    def __init__(self, factors: Sequence[Function], coarse: Sequence[Function] = ()) -> None:
+        self.factors, self.coarse = factors, coarse
+        self.formulas = [f.expression for f in factors if f.expression is not None]
+        self.is_text = len(self.formulas) == len(factors)
+        self.evaluations = 0
+        self._has_routines = any(f.expression is None and f not in coarse for f in factors)
+        self._lost_bits: int | None = None
+        self._largest = -math.inf
+        self._moved: dict[Fraction, list[Function]] = {}
+
+    def deepest(self, span: Span, side: int) -> float:
+        """How closely an end can be approached, as -log2 of the distance in t."""
+        point = span.edges[side].point
+        if self.coarse:
+            return _DEEPEST_DOUBLE
+        if self.is_text and isinstance(point, float | Fraction):
+            return _DEEPEST_FORMULA
+        return max(_DEEPEST_CALLABLE * (isinstance(point, float) or point == 0), self._most_extra())
+
+    def _most_extra(self) -> int:
+        return _MOST_EXTRA_FACTOR * min(current_bits(), 1000) + _MOST_EXTRA_BITS
+
+    def sample(self, span: Span, side: int, near: Array, weights: Array, depth: float, floor: float = -math.inf) -> Samples:
+        """Terms at the distances ``near`` from a side, down to 2^-depth, right beside their sum or 2^floor."""
+        bits, anchor = current_bits(), span.anchor(side)
+        weights = weights * span.jacobian(side, near)
+        move = self.is_text and isinstance(anchor, Fraction) and anchor != 0 and depth > bits / 8 and side != span.open_side
+        factors = self._moved_to(anchor) if move and isinstance(anchor, Fraction) else self.factors
+        extra = 0 if move else self._first_extra(span, side, depth)
+        while True:
+            with working(bits + extra):
+                offsets = span.offsets(side, near)
+                x = offsets + ball_of(anchor) if anchor != 0 else offsets
+                values = self._product(factors, offsets if move else x, span)
+            self.evaluations += len(x) * (1 + bool(self.coarse))
+            terms = weights * values
+            total = terms.sum()
+            size = magnitude(np.abs(terms).sum()) if total.is_finite() else math.inf
+            noise = uncertainty(total)
+            missing = noise - max(size, floor) + bits - LOSS_BITS if noise > -math.inf else 0.0
+            exhausted = extra >= self._most_extra() or (extra > 4 * max(depth, bits) and size == math.inf)
+            if missing <= 0 or exhausted or self.coarse or not self.formulas:
+                break
+            enough = extra + missing + LOSS_BITS if missing < bits / 2 else 2 * extra + max(bits, min(depth, 8 * bits))
+            extra = math.ceil(min(enough, self._most_extra()))
+        if self.coarse and size < math.inf:
+            self._largest = max(self._largest, size)
+            radii = objects(term.rad() for term in terms)
+            noise = min(noise, magnitude(3 * radii.dot(radii).sqrt()))  # independent roundings
+        return Samples(x, terms, total.mid(), size, max(noise, size + LOSS_BITS / 2 - bits))
+
+    def _first_extra(self, span: Span, side: int, depth: float) -> int:
+        is_free = side == span.open_side or (span.anchor(side) == 0 and depth > current_bits() / 8)
+        extra = 0.0 if is_free else span.narrowness + depth
+        if self._has_routines:
+            # Nothing shows what cancels inside a callable, so allow for (1 - cos x) / x^2.
+            nearness = depth + span.narrowness + max(0.0, -magnitude(span.width()))
+            extra += min(2 * nearness, 3 * current_bits())
+        return math.ceil(extra) if extra > LOSS_BITS or self._has_routines else 0
+
+    def _moved_to(self, anchor: Fraction) -> list[Function]:
+        if anchor not in self._moved:
+            formulas = [f for f in self.factors if isinstance(f, Formula)]
+            self._moved[anchor] = [replace(f, node=recentred(f.node, anchor)) for f in formulas]
+        return self._moved[anchor]
+
+    def _product(self, factors: Sequence[Function], x: Array, span: Span) -> Array:
+        product = None
+        for factor in factors:
+            if factor in self.coarse:
+                values = _in_doubles(factor, x, span)
+            else:
+                values = factor.balls(x) if factor.expression else self._calibrated(factor, x)
+            product = values if product is None else product * values
+        return self._without_far_overflow(product, x) if self.coarse else product
+
+    def _calibrated(self, routine: Function, x: Array) -> Array:
+        if self._lost_bits is None and routine is self.factors[0]:
+            self._lost_bits = self._measure_loss(routine, x[[len(x) // 3]])
+        with working(current_bits() + (self._lost_bits or 0)):
+            return routine.balls(x)
+
+    def _measure_loss(self, routine: Function, x: Array) -> int:
+        """The bits that cancel inside a callable, from its value at two precisions."""
+        bits, lost = current_bits(), 0
+        while lost < self._most_extra():
+            with working(bits + lost):
+                rough = routine.balls(midpoints(x))[0]
+            with working(3 * (bits + lost)):
+                fine = routine.balls(midpoints(x))[0]
+                missing = magnitude(fine - rough) - magnitude(fine) + bits
+            self.evaluations += 2
+            if not missing > LOSS_BITS / 2 or not fine.is_finite():
+                return lost
+            if magnitude(fine) < magnitude(rough) - bits:
+                return lost  # both are the rounding errors of a zero
+            lost += math.ceil(missing) if missing < bits - LOSS_BITS else bits + lost
+        raise PrecisionError(f"{routine.role} gives other values whenever the precision is raised")
+
+    def _without_far_overflow(self, values: Array, x: Array) -> Array:
+        """Doubles overflow far out, as in cosh(x) exp(-x^2). That is harmless once the values have died."""
+        failed = undefined(values)
+        if failed is None or failed.all():
+            return values
+        reach, sizes = np.array([magnitude(point) for point in x]), np.array([magnitude(v) for v in values])
+        last = np.where(failed, -np.inf, reach).argmax()
+        largest = max(self._largest, sizes[~failed].max())
+        if (reach[failed] > reach[last]).all() and sizes[last] + 2 * reach[last] < largest - _NEGLIGIBLE_BITS:
+            values[failed] = arb(0)
+        return values
+
+
+def _in_doubles(routine: Function, x: Array, span: Span) -> Array:
+    """Balls around a callable's values, as wide as its change from one double to the next."""
+    low, high = (edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in span.edges)
+    low = max(math.nextafter(low, math.inf), low + _SMALLEST_DOUBLE)
+    high = min(math.nextafter(high, -math.inf), high - _SMALLEST_DOUBLE)
+    wanted = x.astype(float)
+    points = np.clip(wanted, low, high)
+    with np.errstate(all="ignore"):
+        neighbours = np.nextafter(points, np.where(points - low < high - points, np.inf, -np.inf))
+        values, moved = np.split(routine.doubles(np.concatenate([points, neighbours])), 2)
+        radii = np.nan_to_num(np.abs(moved - values), nan=0, posinf=0) + np.abs(values) * 2.0 ** (1 - FLOAT_BITS)
+        radii = np.where(points == wanted, radii, _CLAMPED_DOUBT * radii)
+    pairs = zip(values.tolist(), radii.tolist())
+    return objects(to_ball(value) + arb(0, radius) if math.isfinite(radius) else NAN for value, radius in pairs)

@@ -1,0 +1,149 @@
+"""The real zeros of an expression in x, each located to any precision on demand."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from flint import arb, fmpq_poly
+
+from mpquad.arithmetic.precision import current_bits, working
+from mpquad.arithmetic.scalars import Scalar, magnitude, to_ball, to_fraction, uncertainty
+from mpquad.inputs import tree
+from mpquad.inputs.calculus import derivative, fraction_of, polynomial, polynomial_node
+from mpquad.inputs.evaluation import in_balls
+from mpquad.inputs.numbers import Irrational, from_node
+from mpquad.inputs.tree import Node
+from mpquad.integrals.spans import Finite
+
+# Zeros of expressions other than polynomials are sought between these distances from the origin.
+HORIZON = 2.0**100
+_RESOLUTION = 2.0**-42
+_BOXES_PER_SEARCH = 1500
+_BOXES_IN_ALL = 40_000
+_MOST_MULTIPLICITY = 4
+_SEARCH_BITS = 96
+_SIMPLE_DENOMINATOR = 10**6
+_SAME_ZEROS = ("neg", "abs", "sqrt", "sinh", "tanh", "atan", "asin", "asinh", "atanh", "erf", "expm1", "log1p")
+
+
+def real_value(node: Node, x: Scalar) -> Scalar:
+    return in_balls(node, {"x": x}).real
+
+
+@dataclass(eq=False)
+class Root(Irrational):
+    """The zero of ``node`` in ``enclosure``, where ``slope`` keeps its sign."""
+
+    node: Node
+    slope: Node
+    enclosure: Scalar = field(repr=False)
+
+    def ball(self) -> Scalar:
+        bits, extra = current_bits(), 32
+        while self.enclosure.rel_accuracy_bits() < bits and extra < 64 * bits:
+            before = uncertainty(self.enclosure)
+            with working(bits + extra):
+                middle = self.enclosure.mid()
+                newton = middle - real_value(self.node, middle) / real_value(self.slope, self.enclosure)
+                if newton.is_finite():
+                    self.enclosure = self.enclosure.intersection(newton)
+            if uncertainty(self.enclosure) > before - 0.5:
+                extra *= 2
+            if uncertainty(self.enclosure) < -64 * bits:
+                break
+        return self.enclosure
+
+
+class Search:
+    """Searches share one allowance of work, so that no expression can take long."""
+
+    def __init__(self) -> None:
+        self._boxes_left = _BOXES_IN_ALL
+
+    def zeros(self, node: Node, low: float, high: float, depth: int = 0) -> list[Finite] | None:
+        """The zeros in [low, high], and perhaps others; None if there are too many to list."""
+        if not node.variables or node.op in ("exp", "cosh"):
+            return []
+        if node.op == "mul":
+            found = [self.zeros(arg, low, high, depth) for arg in node.args]
+            return None if found[0] is None or found[1] is None else found[0] + found[1]
+        if node.op in _SAME_ZEROS or node.op in ("div", "pow"):
+            return self.zeros(node.args[0], low, high, depth)
+        if node.op == "log":
+            return self.zeros(node.args[0] - 1, low, high, depth)
+        if (exact := polynomial(node)) is not None:
+            return polynomial_zeros(exact)
+        slope = derivative(node)
+        if slope is None:
+            return []
+        if not slope.variables and _is_real_and_not_zero(slope) and _is_real_and_not_zero(node.substitute({"x": tree.PI * tree.E})):
+            return [from_node(-node.substitute({"x": tree.ZERO}) / slope)]
+        with working(_SEARCH_BITS):
+            return self._bisect(node, slope, max(low, -HORIZON), min(high, HORIZON), depth)
+
+    def _bisect(self, node: Node, slope: Node, low: float, high: float, depth: int) -> list[Finite] | None:
+        found: list[Finite] = []
+        boxes = [(low, high)] if low <= high else []
+        for _ in range(min(_BOXES_PER_SEARCH, self._boxes_left)):
+            if not boxes:
+                return found
+            self._boxes_left -= 1
+            left, right = boxes.pop()
+            box = arb(left).union(arb(right))
+            value = real_value(node, box)
+            if value.is_finite() and not value.contains(0):
+                continue
+            if value.is_finite() and not real_value(slope, box).contains(0):
+                if not real_value(node, arb(left)) * real_value(node, arb(right)) > 0:
+                    found.append(_simplest(Root(node, slope, box)))
+            elif right - left > _RESOLUTION * abs(left) and max(-left, right) > 1 / HORIZON:
+                middle = _middle(left, right)
+                boxes += [(middle, right), (left, middle)]
+            elif value.is_finite() and depth < _MOST_MULTIPLICITY:
+                margin = right - left
+                found += self.zeros(slope, left - margin, right + margin, depth + 1) or []
+        return None if boxes else found
+
+
+def _is_real_and_not_zero(constant: Node) -> bool:
+    value = in_balls(constant, {})
+    return isinstance(value, arb) and not value.contains(0)
+
+
+def _middle(left: float, right: float) -> float:
+    if left < 0 < right:
+        return 0.0
+    small, large = sorted((abs(left), abs(right)))
+    if large < 4 * small:
+        return (left + right) / 2
+    middle = math.sqrt(small) * math.sqrt(large) if small else min(large / 4, 1.0)
+    return math.copysign(middle, left + right)
+
+
+def _simplest(root: Root) -> Finite:
+    """A fraction in place of a zero that is one: exact points cost less."""
+    bits = 4 * current_bits()
+    if root.enclosure.contains(0) and real_value(root.node, arb(0)).contains(0):
+        return Fraction(0)
+    try:
+        located = root.ball()
+    except ValueError:  # the enclosure is empty: the zero lay just outside, and the next box has it
+        return to_fraction(root.enclosure)
+    if abs(magnitude(located)) > math.log2(_SIMPLE_DENOMINATOR):
+        return root
+    simple = to_fraction(located).limit_denominator(_SIMPLE_DENOMINATOR)
+    with working(bits):
+        return simple if real_value(root.node, to_ball(simple)).contains(0) else root
+
+
+def polynomial_zeros(exact: Any) -> list[Finite]:
+    found: list[Finite] = []
+    for factor, _ in exact.factor()[1] if exact.degree() > 1 else [(exact, 1)] * (exact.degree() == 1):
+        if factor.degree() == 1:
+            found.append(fraction_of(-factor[0] / factor[1]))
+        elif factor.degree() > 2 or factor[1] ** 2 > 4 * factor[0] * factor[2]:
+            node, slope = (polynomial_node(fmpq_poly(part)) for part in (factor, factor.derivative()))
+            with working(_SEARCH_BITS + 2 * factor.numer().height_bits()):
+                found += [Root(node, slope, z.real) for z, _ in factor.complex_roots() if z.imag.is_zero()]
+    return found

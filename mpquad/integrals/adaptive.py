@@ -22,6 +22,7 @@ _ROUND_BITS = 10
 _NOISE_MARGIN_BITS = 2
 _LEAST_PANELS_FOR_NOTHING = 64
 _MOST_HOLES = 200
+_TAIL_STEP_COST = 12
 _MOST_TAIL_OCTAVES = 4000
 
 
@@ -114,7 +115,9 @@ class Refinement:
         hard = [not self._is_promising(child, target) for child in children]
         for index, edge in ((0, panel.span.left), (-1, panel.span.right)):
             child = children[index]
-            if edge.is_given and hard[index] and sum(hard) == 1 and self._may_try_tanh_sinh(child):
+            others = min(other.agreement for other in children if other is not child)
+            stands_out = sum(hard) == 1 or others > max(2 * child.agreement, 2 * RESOLVED_BITS)
+            if edge.is_given and hard[index] and stands_out and self._may_try_tanh_sinh(child):
                 refined[index] = self._tanh_sinh(child)
         return refined
 
@@ -146,8 +149,9 @@ class Refinement:
     def _check_progress(self, panel: Panel, size: float) -> None:
         span, bits = panel.span, current_bits()
         where = f"between x = {place(span.left.point)} and {place(span.right.point)}"
-        is_far_tail = span.open_side is not None and self.integrand.evaluations > self._most_evaluations / 4
-        if self.integrand.evaluations > self._most_evaluations or (is_far_tail and isinstance(panel, PairPanel) and not panel.dies_quickly):
+        # Each step along an oscillating tail costs several times all the steps before it.
+        is_endless = span.open_side is not None and isinstance(panel, PairPanel) and not panel.dies_quickly and panel.agreement == 0
+        if self.integrand.evaluations * (_TAIL_STEP_COST if is_endless else 1) > self._most_evaluations:
             cause = "oscillates or decays too slowly" if span.open_side is not None else "oscillates or is rough"
             raise _Stuck(f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; raise that, or name breaks in points")
         if span.open_side is not None:
@@ -160,7 +164,7 @@ class Refinement:
         if span.narrowness > finest and not self.integrand.is_text:
             point = place(span.left.point)
             if holds_much:
-                raise _Stuck(f"the integrand seems not to be integrable near x = {point}", diverges=True)
+                raise _Stuck(f"the integrand grows too quickly near x = {point}", diverges=True)
             raise _Stuck(f"the integrand is singular near x = {point}; name the exact place in points")
 
     @staticmethod
@@ -168,7 +172,7 @@ class Refinement:
         for remainder in panel.remainders if isinstance(panel, TanhSinhPanel) else ():
             point = place(panel.span.edges[remainder.side].point)
             if remainder.grows:
-                raise _Stuck(f"the integrand is not integrable at x = {point}, or too nearly so to tell", diverges=True)
+                raise _Stuck(f"the integrand shows no sign of being integrable at x = {point}", diverges=True)
             if remainder.size > target:
                 raise _Stuck(
                     f"the integrand is too singular, or decays too slowly, at x = {point}; "

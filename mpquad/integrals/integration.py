@@ -178,7 +178,7 @@ def _result(outcome: Outcome, evaluations: int, precision: Precision, descriptio
         bound = rounded_estimate(power_of_two(error), shown) if error < math.inf else math.inf
         result = Integral(rounded(outcome.value, shown, error), bound, evaluations, description)
         if outcome.diverges:
-            raise DivergenceError(f"the integral diverges: {outcome.trouble}", result)
+            raise DivergenceError(f"the integral seems to diverge: {outcome.trouble}", result)
         so_far = f"the best value so far is {result.value}, give or take {brief(bound, 2)}"
         raise ConvergenceError(f"the integral did not converge: {outcome.trouble}; {so_far}", result)
     bound = rounded_estimate(power_of_two(max(error, -1074) if precision.is_float and error > -math.inf else error), precision)

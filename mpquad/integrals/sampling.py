@@ -40,10 +40,14 @@ class Samples:
 
 
 class Integrand:
-    """A product of functions. Those in ``coarse`` are callables that work in doubles."""
+    """A product of functions. Those in ``coarse`` are callables that work in doubles.
 
-    def __init__(self, factors: Sequence[Function], coarse: Sequence[Function] = ()) -> None:
+    With ``each_right``, every value is right relatively, and not just their sum.
+    """
+
+    def __init__(self, factors: Sequence[Function], coarse: Sequence[Function] = (), each_right: bool = False) -> None:
         self.factors, self.coarse = factors, coarse
+        self._each_right = each_right
         self.formulas = [f.expression for f in factors if f.expression is not None]
         self.is_text = len(self.formulas) == len(factors)
         self.evaluations = 0
@@ -82,6 +86,8 @@ class Integrand:
             size = magnitude(np.abs(terms).sum()) if total.is_finite() else math.inf
             noise = uncertainty(total)
             missing = noise - max(size, floor) + bits - LOSS_BITS if noise > -math.inf else 0.0
+            if self._each_right and size < math.inf:
+                missing = bits - LOSS_BITS - min(term.rel_accuracy_bits() for term in terms)
             exhausted = extra >= self._most_extra() or (extra > 4 * max(depth, bits) and size == math.inf)
             if missing <= 0 or exhausted or self.coarse or not self.formulas:
                 break

@@ -1,6 +1,7 @@
 """A span with a singular end or a slow tail, integrated by the double-exponential rule."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -25,8 +26,12 @@ def depth_at(s: float) -> float:
     return math.pi * math.sinh(s) / math.log(2) + 1
 
 
-def _depth_class(s: float) -> int:
-    return int(depth_at(s) / current_bits()).bit_length()
+def batches(level: int, reach: int) -> Iterator[tuple[Array, Array, float]]:
+    """The points that a level adds on one side, in groups whose depth calls for a similar precision."""
+    s, near, weights = abscissas(level, 0, reach)
+    for _, group in groupby(range(len(s)), lambda k: int(depth_at(s[k]) / current_bits()).bit_length()):
+        batch = list(group)
+        yield near[batch], weights[batch], depth_at(s[batch[-1]])
 
 
 def abscissas(level: int, start: int, stop: int) -> tuple[Array, Array, Array]:
@@ -77,6 +82,7 @@ class TanhSinhPanel(Panel):
         self._agreements = [0.0]
         self.has_failed = False
         bits = current_bits() / 2 if integrand.coarse else current_bits()
+        self._nearly_all = 0.8 * bits
         first = math.ceil(math.asinh(bits * math.log(2) / math.pi) * 2**FIRST_LEVEL)
         self._reach = [self._walk(integrand, side, first) for side in (0, 1)]
         self._publish()
@@ -87,7 +93,7 @@ class TanhSinhPanel(Panel):
         if self.has_failed or len(self._agreements) < 3:
             return not self.has_failed
         before, last = self._agreements[-2:]
-        return last > max(_LEAST_GAIN * before, RESOLVED_BITS)
+        return last > max(min(_LEAST_GAIN * before, max(self._nearly_all, before + 2)), RESOLVED_BITS)
 
     def kept(self) -> list[tuple[Array, Array]]:
         return [(x, terms / 2**self.level) for x, terms in self._kept]
@@ -96,12 +102,8 @@ class TanhSinhPanel(Panel):
         previous = self.value
         self.level += 1
         for side in (0, 1):
-            s, near, weights = abscissas(self.level, 0, self._reach[side])
-            # Points at a similar depth share a precision.
-            for _, group in groupby(range(len(s)), lambda k: _depth_class(s[k])):
-                batch = list(group)
-                depth = depth_at(s[batch[-1]])
-                self._add(integrand.sample(self.span, side, near[batch], weights[batch], depth, self._size))
+            for near, weights, depth in batches(self.level, self._reach[side]):
+                self._add(integrand.sample(self.span, side, near, weights, depth, self._size))
         self._publish()
         self.error = magnitude(self.value - previous)
         self._agreements.append(self.size - self.error)

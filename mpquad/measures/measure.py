@@ -112,6 +112,10 @@ class Measure(Shown, ABC):
         """The points and their masses, if that is all that the measure is."""
         return None
 
+    def _is_symmetric_to(self, degree: int) -> bool:
+        """Whether the moments up to ``degree`` are those of a symmetric measure."""
+        return self.is_symmetric
+
     def _check_data(self, degree: int, precision: Precision) -> None:
         """Object if the data behind the measure are too coarse for this precision."""
         return
@@ -171,6 +175,7 @@ class Measure(Shown, ABC):
         """The mass at or below x."""
         precision, point = Precision.of(dps), read_end(x, "x")
         left, right = self.support or (-math.inf, math.inf)
+        self._check_data(0, precision)
         for bits in (precision.working_bits << raised for raised in range(2 * _PRECISION_RAISES)):
             with working(bits):
                 if isinstance(point, float) or compare(point, right) >= 0 or compare(point, left) < 0:

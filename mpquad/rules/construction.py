@@ -138,7 +138,7 @@ def _placed(measure: Measure, matrix: Matrix, zeros: Zeros) -> tuple[Points, flo
     least = int(sizes.argmin())
     if magnitude(sizes[least]) <= noise + 8:
         origin = from_node(-as_node(measure._frame[0]) / as_node(measure._frame[1]))
-        centred = bool(measure._pearson) and measure.is_symmetric and not shift and not nodes[least]
+        centred = not shift and not nodes[least] and measure._is_symmetric_to(matrix.needed_degree)
         if centred or (least in settled and not nodes[least]) or settle(least, Fraction(0), origin):
             sizes = np.delete(sizes, least)
     node_error = noise - magnitude(sizes.min()) if len(sizes) and noise > -math.inf else -math.inf

@@ -27,6 +27,7 @@ _MOST_STEPS = 20
 # A node this much closer to a singular end than to its neighbour is left to the recurrence.
 _CROWDED = 1 / 64
 _MOST_REACH = 10_000
+_SHORT_STEP_BITS = 24
 _TINY = 1e-290
 
 
@@ -175,7 +176,7 @@ def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Ar
             return anchors + (offsets + step), 1 / denominator
         if reach > 0:
             return None
-        terms = min(int(terms_needed(2.0**reach, bits)), math.ceil(bits / max(-reach, 1)))
+        terms = math.ceil(bits / -reach) if reach < -_SHORT_STEP_BITS else int(terms_needed(2.0**reach, bits))
         y, slope = equation.advance(local, y, slope, step, terms)
         offsets = offsets + step
     return None

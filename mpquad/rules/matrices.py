@@ -40,7 +40,7 @@ class Matrix:
         if self.fixed and lift is mpfr_of:
             # The polynomials may be the recessive solution at an end, and lose digits there.
             with working(2 * current_bits()):
-                exact = _is_exact(measure, *self.fixed)
+                exact = measure._pearson and _is_exact(measure, *self.fixed)
                 alpha, beta = self._bordered(measure, mpq_of if exact else mpfr_of)
             return objects(map(gmpy2.mpfr, alpha)), objects(map(gmpy2.mpfr, beta))
         return self._bordered(measure, lift)
@@ -84,16 +84,18 @@ def position(measure: Measure, matrix: Matrix, point: Exact) -> tuple[int, bool]
     Exact for rational data. Otherwise a node that a much higher precision still cannot tell from
     the point is on it.
     """
-    exact = _is_exact(measure, point, *matrix.fixed)
-    lift = mpq_of if exact else mpfr_of
     closer = TIE_BITS if measure._pearson else max(_CLOSER_LOOK_BITS, 2 * current_bits())
-    for bits in (_FIRST_LOOK_BITS, closer):
+    looks: list[tuple[Lift, int]] = [(mpfr_of, max(_FIRST_LOOK_BITS, current_bits())), (mpfr_of, closer)]
+    if _is_exact(measure, point, *matrix.fixed):
+        # The fractions of a classical measure stay short; those from moments are a last resort.
+        looks = [*looks[: not measure._pearson], (mpq_of, _FIRST_LOOK_BITS)]
+    for lift, bits in looks:
         with working(bits):
             alpha, beta = matrix.entries(measure, lift)
             *leading, last = pivots(alpha, beta, lift(point))
             size = abs(lift(point) - alpha[-1]) + gmpy2.sqrt(beta[-1])
-            on_point = last == 0 if exact else abs(last) <= gmpy2.div_2exp(size, 2 * bits // 3)
-        if exact or not on_point:
+            on_point = last == 0 if lift is mpq_of else abs(last) <= gmpy2.div_2exp(size, 2 * bits // 3)
+        if not on_point:
             break
     return sum(ratio < 0 for ratio in leading) + (last < 0 and not on_point), bool(on_point)
 

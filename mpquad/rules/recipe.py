@@ -57,7 +57,7 @@ class Recipe:
     @property
     def degree(self) -> int:
         if self.kind in ("weighted_averaged", "truncated_averaged"):
-            return 2 * self.m + 2 + self.measure.is_symmetric
+            return 2 * self.m + 2 + self.measure._is_symmetric_to(2 * self.m + 3)
         return 2 * self.m + {"averaged": 1, "lobatto": 1, "radau": 0}.get(self.kind, -1)
 
     def is_inside(self, strictly: bool = False) -> bool | None:

@@ -1,0 +1,1 @@
+"""Measures from weights, moments, points."""

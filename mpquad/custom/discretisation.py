@@ -1,0 +1,168 @@
+"""The recurrence of a weight function: Stieltjes' procedure on tanh-sinh points, refined span by span."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import acb
+
+from mpquad import progress
+from mpquad.arithmetic.scalars import Array, Scalar, brief, log_sum, magnitude, objects, power_of_two, to_mpfr
+from mpquad.custom.computed import stieltjes
+from mpquad.errors import ConvergenceError, InputError, PrecisionError
+from mpquad.inputs.functions import undefined
+from mpquad.integrals.sampling import Integrand, Samples
+from mpquad.integrals.spans import Edge, Span, dyadic_near, place
+from mpquad.integrals.tanh_sinh import FIRST_LEVEL, abscissas, batches, depth_at
+from mpquad.measures.measure import Coefficients
+
+# An orthonormal polynomial of degree d is below 2^(this * d) times what its leading term suggests.
+_GROWTH_BITS_A_DEGREE = 2
+_RUNGS_AN_OCTAVE, _TAIL_OCTAVES = 4, 14
+_MOST_POINTS = 300_000
+_RESOLVED_BITS = 12
+_STALLS = 3
+
+
+def positive_terms(integrand: Integrand, samples: Samples) -> Array:
+    """The terms as real balls, or an error that says where the weight is none."""
+    failed = undefined(samples.terms)
+    if failed is not None:
+        raise integrand.factors[0].failure(samples.x[failed][0])
+    for x, term in zip(samples.x, samples.terms):
+        if term.real < 0 or (isinstance(term, acb) and not term.imag.contains(0)):
+            kind = "negative" if term.imag.contains(0) else "not real"
+            raise InputError(f"the weight is {kind} at x = {brief(x)}; a measure needs a weight that is >= 0")
+    return objects(term.real for term in samples.terms)
+
+
+class _Points:
+    """The tanh-sinh points of one span. Those of the last level come last."""
+
+    def __init__(self, integrand: Integrand, span: Span, degree: int, wanted: int) -> None:
+        self._integrand, self._degree, self._wanted = integrand, degree, wanted
+        self.span = span if span.open_side is None else self._shortened(span)
+        self.level, self.newest = FIRST_LEVEL, 0
+        self.x, self._terms, self.doubts = objects([]), objects([]), objects([])
+        self.agreements: list[float] = []
+        self._reach = [self._walk(side) for side in (0, 1)]
+
+    @property
+    def weights(self) -> Array:
+        return self._terms / 2**self.level
+
+    def deepen(self) -> None:
+        self.level, self.newest = self.level + 1, len(self.x)
+        for side in (0, 1):
+            for near, weights, depth in batches(self.level, self._reach[side]):
+                self._add(self._integrand.sample(self.span, side, near, weights, depth))
+
+    def _add(self, samples: Samples) -> None:
+        terms = positive_terms(self._integrand, samples)
+        kept = np.array([term > 0 for term in terms], dtype=bool)
+        self.x = np.concatenate([self.x, objects(map(to_mpfr, samples.x[kept]))])
+        self._terms = np.concatenate([self._terms, objects(map(to_mpfr, terms[kept]))])
+        if self._integrand.coarse:
+            self.doubts = np.concatenate([self.doubts, [float(term.rad() / term.mid()) for term in terms[kept]]])
+
+    def _is_negligible(self, sizes: list[float]) -> bool:
+        margin = self._wanted + _GROWTH_BITS_A_DEGREE * self._degree
+        return len(sizes) > 1 and sizes[-1] <= min(sizes[-2], max(sizes) - margin)
+
+    def _shortened(self, tail: Span) -> Span:
+        """A tail that dies quickly is cut off, since the polynomials oscillate evenly along it."""
+        side, sizes = int(tail.open_side or 0), []
+        for rung in range(-_TAIL_OCTAVES * _RUNGS_AN_OCTAVE, _TAIL_OCTAVES * _RUNGS_AN_OCTAVE):
+            octaves = rung / _RUNGS_AN_OCTAVE
+            near = objects([(1 / (1 + power_of_two(octaves))).mid()])
+            samples = self._integrand.sample(tail, side, near, near, _TAIL_OCTAVES)
+            if samples.size == math.inf:
+                break
+            sizes.append(samples.size + self._degree * octaves)
+            if self._is_negligible(sizes) and (max(sizes) > -math.inf or octaves > _TAIL_OCTAVES - 1):
+                end = Edge(dyadic_near(tail.anchor(side), tail.offsets(side, near)[0]))
+                return replace(tail, right=end) if side else replace(tail, left=end)
+        return tail
+
+    def _walk(self, side: int) -> int:
+        sizes: list[float] = []
+        is_open, reach = side == self.span.open_side, -1
+        least_depth = self._wanted if self.span.open_side is None else 0
+        while True:
+            s, near, weights = abscissas(FIRST_LEVEL, reach, reach + 1)
+            depth = depth_at(s[0])
+            if depth > self._integrand.deepest(self.span, side):
+                if sizes[-1] < max(sizes) - self._wanted:
+                    return reach
+                raise self._without_integral(side, is_open)
+            samples = self._integrand.sample(self.span, side, near, weights, depth)
+            if samples.size == math.inf and len(sizes) > 2 and sizes[-1] > sizes[-2] > sizes[0]:
+                raise self._without_integral(side, is_open)
+            self._add(samples)
+            reach += 1
+            sizes.append(samples.size + is_open * self._degree * depth)
+            if self._is_negligible(sizes) and depth > least_depth:
+                return reach
+
+    def _without_integral(self, side: int, is_open: bool) -> InputError:
+        point = place(self.span.edges[side].point)
+        if is_open and self._degree:
+            return InputError(f"a moment is missing: the weight decays too slowly at x = {point} to have moments up to degree {self._degree}; use a smaller m")
+        return InputError(f"the weight has infinite mass at x = {point}, or is too singular there to be sampled")
+
+
+def weight_recurrence(integrand: Integrand, spans: Sequence[Span], degree: int, wanted: int) -> tuple[Coefficients, Scalar, float]:
+    """The coefficients, the mass, and log2 of the orthogonality that rounding has cost."""
+    pieces = [_Points(integrand, span, degree, wanted) for span in spans]
+    open_pieces = pieces
+    while True:
+        for piece in open_pieces:
+            piece.deepen()
+            while 0 < len(piece.x) < degree:
+                piece.deepen()
+        x, weights = np.concatenate([p.x for p in pieces]), np.concatenate([p.weights for p in pieces])
+        progress.report(f"{degree // 2 + 1} recurrence coefficients from {len(x):,} points")
+        if not len(x):
+            raise InputError("the weight is zero wherever it was sampled; if it has a narrow peak, name it in points")
+        coefficients, last = stieltjes(x, weights, degree)
+        masses, energies = weights / weights.sum(), weights * last * last
+        norm = energies.sum()
+        open_pieces, start = [], 0
+        for piece in pieces:
+            own = slice(start, start := start + len(piece.x))
+            tests = (masses[own], energies[own] / norm, energies[own] * _centred(x, coefficients, own) / norm)
+            # The points of the last level and all those before it are two rules of half the density.
+            error = log_sum([magnitude(test[: piece.newest].sum() - test[piece.newest :].sum()) for test in tests])
+            if error > -wanted:
+                _check_progress(piece, magnitude(sum(test.sum() for test in tests[:2])) - error, len(x))
+                open_pieces.append(piece)
+        if not open_pieces:
+            _check_doubts(pieces, masses + energies / norm, wanted)
+            overlap = masses.dot(last) if degree > 1 else 0
+            return coefficients, weights.sum(), magnitude(overlap) - magnitude(norm / weights.sum()) / 2
+
+
+def _centred(x: Array, coefficients: Coefficients, own: slice) -> Array:
+    """The next alpha's integrand, if the degree includes it."""
+    alpha, beta = coefficients
+    if len(alpha) < len(beta):
+        return 0
+    spread = abs(alpha[-1]) + beta[-1] ** 0.5 if len(beta) > 1 else np.abs(x[own] - alpha[0]).min(initial=1) + abs(alpha[0])
+    return (x[own] - alpha[-1]) / (spread or 1)
+
+
+def _check_progress(piece: _Points, agreement: float, points: int) -> None:
+    history = piece.agreements
+    history.append(agreement)
+    recent = history[-_STALLS - 2 :]
+    stalls = len(recent) > _STALLS + 1 and recent[0] > _RESOLVED_BITS / 2 and recent[-1] < recent[0] + 2 * _RESOLVED_BITS
+    if stalls or points > _MOST_POINTS:
+        left, right = (place(edge.point) for edge in piece.span.edges)
+        raise ConvergenceError(f"the weight is not smooth enough between x = {left} and {right}; name its kinks, jumps and peaks in points")
+
+
+def _check_doubts(pieces: list[_Points], shares: Array, wanted: int) -> None:
+    doubts = np.concatenate([piece.doubts for piece in pieces])
+    if len(doubts) and magnitude(np.linalg.norm((doubts * shares).astype(float))) > -wanted:
+        raise PrecisionError("doubles cannot resolve the weight near a singular point; give it as text or in mpmath functions")

@@ -8,7 +8,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
-from mpquad.arithmetic.scalars import Array, magnitude, objects, to_ball
+from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects, to_ball
 
 # Refinement gains 53 bits a step, less what conditioning takes; below this it is not worth it.
 _LEAST_GAIN_BITS = 16
@@ -17,6 +17,8 @@ _LEAST_GAIN_BITS = 16
 class Factors(Protocol):
     amplification: float
     """log2 of |(I + A)^-1| (1 + |A|): the bits that rounding errors in A cost. inf if singular."""
+    size: float
+    """log2 of 1 + |A|."""
 
     def solve(self, rhs: Array) -> Array: ...
 
@@ -57,6 +59,7 @@ class FloatFactors:
         transpose[np.diag_indices_from(transpose)] += 1
         self._lu, self._pivots, failed = getrf(transpose, overwrite_a=True)
         reciprocal = 0 if failed or not math.isfinite(norm) else gecon(self._lu, norm, norm="1")[0]
+        self.size = math.log2(norm) if math.isfinite(norm) else math.inf
         self.amplification = -math.log2(reciprocal) if reciprocal > 0 else math.inf
 
     def solve(self, rhs: Array) -> Array:
@@ -75,12 +78,13 @@ class RefinedFactors:
         self._order = len(entries)
         self._matrix = BallMatrix(entries)
         self._coarse = FloatFactors(as_doubles(entries))
-        self.amplification = self._coarse.amplification
+        self.amplification, self.size = self._coarse.amplification, self._coarse.size
         gain = FLOAT_BITS - self.amplification - math.log2(self._order)
         self._refines = gain >= _LEAST_GAIN_BITS and current_bits() / gain <= max(self._order, gain)
-        if gain < _LEAST_GAIN_BITS:
+        if not gain >= _LEAST_GAIN_BITS:
+            self.size = max(_log_norm(self._matrix.flint), 0)
             try:
-                self.amplification = _log_norm(self._inverse.flint) + max(_log_norm(self._matrix.flint), 0)
+                self.amplification = _log_norm(self._inverse.flint) + self.size
             except ZeroDivisionError:
                 self.amplification = math.inf
 
@@ -106,6 +110,22 @@ class RefinedFactors:
             residual = rhs - solution - self._matrix @ solution
             previous = size
         return solution
+
+
+def infinity_condition(matrix: Array, scale: Array) -> Scalar:
+    """The condition number of diag(scale) matrix diag(scale)^-1, to several digits, as a ball."""
+
+    def norm(entries: Array) -> Scalar:
+        sums = np.abs(entries) @ (1 / scale) * scale
+        return to_ball(max(sums.tolist(), key=magnitude))
+
+    doubles = as_doubles(matrix) if matrix.dtype == object else matrix
+    if matrix.dtype != object or (np.isfinite(doubles).all() and np.linalg.cond(doubles, 1) < 2.0 ** (FLOAT_BITS / 2) and np.ptp([magnitude(s) for s in scale]) < _LEAST_GAIN_BITS):
+        scale = scale.astype(float)
+        return norm(doubles) * norm(np.linalg.inv(doubles))
+    exact = _to_flint(midpoints(matrix))
+    inverse = exact.solve(type(exact)(_to_flint(np.where(np.eye(len(matrix)), arb(1), arb(0)))), algorithm="approx")
+    return norm(matrix) * norm(objects(inverse.entries()).reshape(matrix.shape))
 
 
 def _log_norm(matrix: Any) -> float:

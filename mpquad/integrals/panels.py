@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, FLOAT_BITS, current_bits
-from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, objects, power_of_two
+from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, objects, power_of_two, uncertainty
 from mpquad.errors import EvaluationError
 from mpquad.inputs.functions import undefined
 from mpquad.integrals.sampling import Integrand, Samples
@@ -106,7 +106,7 @@ class PairPanel(Panel):
                 weights = 1 / standard_weight(self._measure, t, rest)
                 probe = integrand.sample(self.span, side, near, weights, depth, max(self.size, magnitude(predicted)))
                 mismatch = magnitude(probe.total - predicted) if probe.size < math.inf else -math.inf
-                if mismatch > max(probe.noise, self.noise + math.log2(self.m)) + 4:
+                if mismatch > max(probe.noise, uncertainty(predicted), self.noise + math.log2(self.m)) + 4:
                     exponent = float(self._measure.alpha if side else self._measure.beta) + 1
                     gap = self._gaps[side] * exponent - math.log2(max(exponent, 1e-300))
                     self.error = log_sum([self.error, mismatch + gap])

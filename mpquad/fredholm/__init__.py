@@ -1,0 +1,1 @@
+"""Equation -> blocks -> solvers -> interpolant -> choice of m."""

@@ -1,0 +1,116 @@
+"""A kernel's values on a grid, and what it does on the diagonal."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
+from mpquad.arithmetic.scalars import Array, brief, objects, power_of_two, to_ball
+from mpquad.arithmetic.systems import Balls, System
+from mpquad.errors import EvaluationError, quoted
+from mpquad.inputs import tree
+from mpquad.inputs.evaluation import in_balls
+from mpquad.inputs.functions import Function, undefined
+from mpquad.inputs.numbers import End
+from mpquad.inputs.tree import Node
+from mpquad.integrals.features import break_expressions
+from mpquad.rules.sums import checked_values
+
+_TRIAL_POINTS = (0.3828125, 0.6171875, 1.7109375)
+# Nearer to the diagonal than this, doubles lose too much of a quotient such as (e^x - e^y) / (x - y).
+_CLOSE = 2.0**-10
+_DOUBLE_STEP = 2.0**-12
+
+
+class Kernel:
+    def __init__(self, function: Function, declared_kink: bool) -> None:
+        self.function, self._declared_kink = function, declared_kink
+
+    @cached_property
+    def _breaking_on_diagonal(self) -> list[Node]:
+        node = self.function.expression
+        with working(FLOAT_BITS + GUARD_BITS):
+            return [
+                part
+                for part in (node.walk() if node else ())
+                if any(len(b.variables) == 2 and _vanishes_on_diagonal(b) for b in break_expressions(part))
+            ]
+
+    @property
+    def has_kink(self) -> bool:
+        return self._declared_kink or not all(map(_is_quotient, self._breaking_on_diagonal))
+
+    def parts_in_one_variable(self) -> list[Node]:
+        """The subformulas in x alone and in y alone, all written in x."""
+        node = self.function.expression
+        parts = [part for part in (node.walk() if node else ()) if len(part.variables) == 1]
+        return [part.substitute({"y": tree.X}) for part in dict.fromkeys(parts)]
+
+    def values(self, system: System, x: Array, y: Array, support: tuple[End, End] | None = None) -> Array:
+        """Finite values on the broadcast grid; on the diagonal, a limit stands in for 0/0."""
+        if any(_is_quotient(part) or part.op == "log" for part in self._breaking_on_diagonal):
+            values = self._around_diagonal(system, *np.broadcast_arrays(x, y))
+        else:
+            values = self.function.attempt(system, x, y)
+            failed = undefined(values)
+            if failed is not None and (diagonal := failed & (x == y)).any() and (diagonal == failed).all():
+                limits = self._limits(system, np.broadcast_to(x, values.shape)[diagonal])
+                values = values.astype(np.result_type(values, limits))
+                values[diagonal] = limits
+        return checked_values(self.function, system, support, x, y, values=values)
+
+    def _around_diagonal(self, system: System, x: Array, y: Array) -> Array:
+        on = x == y
+        close = ~on & (np.abs(x - y) < _CLOSE) if system.is_float else np.zeros_like(on)
+        far = ~on & ~close
+        pieces = [(far, self.function.attempt(system, x[far], y[far]))]
+        if close.any():
+            pieces.append((close, Function.doubles(self.function, x[close], y[close])))
+        if on.any():
+            pieces.append((on, self._limits(system, x[on])))
+        values = np.empty(x.shape, np.result_type(*(piece for _, piece in pieces)))
+        for mask, piece in pieces:
+            values[mask] = piece
+        return values
+
+    def _limits(self, system: System, y: Array) -> Array:
+        """The mean of the limits from both sides."""
+        if system.is_float and not self.function.takes_any_precision:
+            near, middle, far = (self._beside(system, y, 2.0**-octaves) for octaves in (24, 16, 8))
+            means = [self._beside(system, y, _DOUBLE_STEP * factor).mean(axis=0) for factor in (1, 2, 4)]
+            limits = (64 * means[0] - 20 * means[1] + means[2]) / 45  # Richardson's extrapolation
+            gain, noise, fine = 3, -20.0, system
+        else:
+            bits = system.bits + GUARD_BITS
+            fine = Balls(5 * bits)
+            with fine.active():
+                points = objects(map(to_ball, y.tolist()))
+                near, middle, far = (self._beside(fine, points, power_of_two(-bits // part)) for part in (1, 2, 4))
+                limits = system.vector(near.sum(axis=0) / 2) if undefined(near) is None else near[0]
+            gain, noise = 3, -bits
+        with fine.active():
+            last, before = fine.magnitudes(near - middle), fine.magnitudes(middle - far)
+            unsettled = ((last > before - gain) & (last > fine.magnitudes(near) + noise)) | (last == math.inf)
+        if unsettled.any():
+            raise EvaluationError(
+                f"the kernel {quoted(self.function.label)} is not finite on the diagonal, at "
+                f"x = y = {brief(y[unsettled.any(axis=0)][0], 12)}; kernels that are infinite there "
+                "(weakly singular or Cauchy kernels) are beyond these methods"
+            )
+        return limits
+
+    def _beside(self, system: System, y: Array, step: Array) -> Array:
+        return np.array([self.function.attempt(system, system.settled(y + side), y) for side in (step, -step)])
+
+
+def _is_quotient(node: Node) -> bool:
+    exponent = node.args[-1]
+    return node.op == "div" or (node.op == "pow" and exponent.op == "num" and exponent.value.denominator == 1)
+
+
+def _vanishes_on_diagonal(node: Node) -> bool:
+    values = [in_balls(node, {"x": arb(point), "y": arb(point)}) for point in _TRIAL_POINTS]
+    finite = [value for value in values if value.is_finite()]
+    return bool(finite) and all(value.contains(0) for value in finite)

@@ -1,0 +1,75 @@
+"""Rows for a kernel with a kink or jump on the diagonal.
+
+In the cell that holds y, the integral is split at y and each side gets a rule of its own. The
+unknown, times the smooth part of the measure, is interpolated from the cell's nodes.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from mpquad.arithmetic.scalars import Array
+from mpquad.arithmetic.systems import System
+from mpquad.fredholm.cells import Patch
+from mpquad.fredholm.interpolation import Lagrange
+from mpquad.fredholm.kernel import Kernel
+from mpquad.inputs.numbers import Exact, ball_of
+from mpquad.measures.classical import Jacobi
+from mpquad.rules.construction import Points
+from mpquad.rules.recipe import Recipe
+
+# Beyond y, pieces grow by this factor, so that a singular end stays a safe distance from each.
+_GRADING = 4
+
+
+class SplitCell:
+    """One part of a cell, of which at most one end is singular. r is the distance in t from that end."""
+
+    def __init__(self, kernel: Kernel, system: System, patch: Patch, part: int) -> None:
+        span = patch.cell.span
+        assert span is not None
+        self._kernel, self._system, self._span = kernel, system, span
+        measure, nodes = span.standard_measure, patch.nodes(part)
+        self._side = 1 - span.open_side if span.open_side is not None else int(measure.alpha != 0)
+        self._exponent = measure.alpha if self._side else measure.beta
+        t, weights = patch.standard(part)
+        self._lagrange = Lagrange(system, system.vector(1 - t if self._side else t))
+        self._kept = nodes.kept
+        self._density = nodes.weights / system.vector(weights)[nodes.kept]
+        self._origin = system.number(ball_of(span.anchor(self._side)))
+        self._step = system.number(span.width()) * (-1 if self._side else 1)
+        self._near, self._far = (self._rule(exponent, len(t)) for exponent in (self._exponent, Fraction(0)))
+
+    def _rule(self, exponent: Exact, size: int) -> Points:
+        return Recipe.of(Jacobi(0, exponent, (0, 1)), "gauss", size).parts_in(self._system)[0]
+
+    def _x(self, r: Array) -> Array:
+        return (r if self._span.open_side is None else r / (1 - r)) * self._step + self._origin
+
+    def locate(self, y: Array) -> tuple[Array, Array]:
+        """Which y lie strictly inside the cell, and their r."""
+        ratio = self._system.settled((y - self._origin) / self._step)
+        inside = np.asarray((ratio > 0) & ((ratio < 1) | (self._span.open_side is not None)), dtype=bool)
+        ratio = ratio[inside]
+        return inside, ratio if self._span.open_side is None else self._system.settled(ratio / (1 + ratio))
+
+    def rows(self, y: Array, r: Array) -> Array:
+        system, is_singular = self._system, self._exponent != 0
+        power, one = system.number(ball_of(self._exponent)), system.number(1)
+        weights = (r ** (power + 1))[:, None] * self._near.weights
+        rows = self._sums(y, r[:, None] * self._near.nodes, weights)
+        open_rows, start = np.arange(len(y)), r
+        while len(open_rows):
+            goes_on = np.asarray(start * _GRADING < 1, dtype=bool) & is_singular
+            length = np.where(goes_on, start * _GRADING, one) - start
+            points = start[:, None] + length[:, None] * self._far.nodes
+            weights = length[:, None] * self._far.weights
+            more = self._sums(y[open_rows], points, weights * points**power if is_singular else weights)
+            rows = rows.astype(np.result_type(rows, more), copy=False)
+            rows[open_rows] += more
+            open_rows, start = open_rows[goes_on], start[goes_on] * _GRADING
+        return rows[:, self._kept] * self._density
+
+    def _sums(self, y: Array, r: Array, weights: Array) -> Array:
+        values = self._kernel.values(self._system, self._system.settled(self._x(r)), y[:, None])
+        return self._lagrange.sums(r, weights * values)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-# Names are imported on first use, so that the command line starts quickly.
+# Names are imported when they are used, so that the command line starts quickly.
 _HOMES = {
-    "errors": "MpquadError InputError LimitError EvaluationError PrecisionError SingularError "
-    "ConvergenceError DivergenceError MpquadWarning",
+    "errors": "MpquadError InputError LimitError FileError MissingExtraError EvaluationError "
+    "PrecisionError SingularError ConvergenceError DivergenceError MpquadWarning",
     "cache": "clear_caches",
     "measures.measure": "Measure",
     "measures.classical": "Jacobi Legendre Chebyshev Gegenbauer Laguerre Hermite",
@@ -22,13 +22,67 @@ _HOMES = {
     "custom.discrete": "DiscreteMeasure",
     "fredholm.equation": "Fredholm",
     "fredholm.solution": "Solution",
+    "output.tables": "Table",
     "output.study": "Study study",
     "output.export": "export save load",
-    "output.plots": "plot plot_staircase plot_errors plot_internality",
+    "output.plots": "plot plot_staircase plot_errors plot_internality plot_map",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from mpquad.cache import clear_caches as clear_caches
+    from mpquad.custom.discrete import DiscreteMeasure as DiscreteMeasure
+    from mpquad.custom.moments import MomentMeasure as MomentMeasure
+    from mpquad.custom.recurrence import RecurrenceMeasure as RecurrenceMeasure
+    from mpquad.custom.weight import WeightMeasure as WeightMeasure
+    from mpquad.errors import (
+        ConvergenceError as ConvergenceError,
+        DivergenceError as DivergenceError,
+        EvaluationError as EvaluationError,
+        FileError as FileError,
+        InputError as InputError,
+        LimitError as LimitError,
+        MissingExtraError as MissingExtraError,
+        MpquadError as MpquadError,
+        MpquadWarning as MpquadWarning,
+        PrecisionError as PrecisionError,
+        SingularError as SingularError,
+    )
+    from mpquad.fredholm.equation import Fredholm as Fredholm
+    from mpquad.fredholm.solution import Solution as Solution
+    from mpquad.integrals.estimates import Estimate as Estimate, estimate as estimate
+    from mpquad.integrals.integration import Integral as Integral, integrate as integrate
+    from mpquad.measures.classical import (
+        Chebyshev as Chebyshev,
+        Gegenbauer as Gegenbauer,
+        Hermite as Hermite,
+        Jacobi as Jacobi,
+        Laguerre as Laguerre,
+        Legendre as Legendre,
+    )
+    from mpquad.measures.measure import Measure as Measure
+    from mpquad.output.export import export as export, load as load, save as save
+    from mpquad.output.plots import (
+        plot as plot,
+        plot_errors as plot_errors,
+        plot_internality as plot_internality,
+        plot_map as plot_map,
+        plot_staircase as plot_staircase,
+    )
+    from mpquad.output.study import Study as Study, study as study
+    from mpquad.output.tables import Table as Table
+    from mpquad.rules.kinds import (
+        anti_gauss as anti_gauss,
+        averaged as averaged,
+        gauss as gauss,
+        lobatto as lobatto,
+        radau as radau,
+        star as star,
+        truncated_averaged as truncated_averaged,
+        weighted_averaged as weighted_averaged,
+    )
+    from mpquad.rules.rule import Rule as Rule
+else:
     __all__ = sorted(_HOME_OF)
 
     def __getattr__(name: str) -> Any:

@@ -18,6 +18,14 @@ class LimitError(InputError):
     """A request beyond the documented limits."""
 
 
+class FileError(MpquadError, OSError):
+    """A file cannot be read or written."""
+
+
+class MissingExtraError(MpquadError, ImportError):
+    """An optional package is not installed."""
+
+
 class EvaluationError(MpquadError, ValueError, ArithmeticError):
     """A function has no finite value at a point where one is needed."""
 

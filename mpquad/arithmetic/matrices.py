@@ -120,11 +120,17 @@ def infinity_condition(matrix: Array, scale: Array) -> Scalar:
         return to_ball(max(sums.tolist(), key=magnitude))
 
     doubles = as_doubles(matrix) if matrix.dtype == object else matrix
-    if matrix.dtype != object or (np.isfinite(doubles).all() and np.linalg.cond(doubles, 1) < 2.0 ** (FLOAT_BITS / 2) and np.ptp([magnitude(s) for s in scale]) < _LEAST_GAIN_BITS):
+    if matrix.dtype != object or (
+        np.isfinite(doubles).all()
+        and np.linalg.cond(doubles, 1) < 2.0 ** (FLOAT_BITS / 2)
+        and np.ptp([magnitude(s) for s in scale]) < _LEAST_GAIN_BITS
+    ):
         scale = scale.astype(float)
         return norm(doubles) * norm(np.linalg.inv(doubles))
     exact = _to_flint(midpoints(matrix))
-    inverse = exact.solve(type(exact)(_to_flint(np.where(np.eye(len(matrix)), arb(1), arb(0)))), algorithm="approx")
+    inverse = exact.solve(
+        type(exact)(_to_flint(np.where(np.eye(len(matrix)), arb(1), arb(0)))), algorithm="approx"
+    )
     return norm(matrix) * norm(objects(inverse.entries()).reshape(matrix.shape))
 
 

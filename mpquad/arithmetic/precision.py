@@ -74,7 +74,7 @@ class Precision:
 
 
 def whole_number(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0):
+    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0) > 0:
         raise InputError(f"{name} must be a whole number, not {quoted(value)}")
     number = operator.index(value)
     if number < least:

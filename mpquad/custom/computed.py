@@ -35,9 +35,11 @@ class Computed(Measure):
         if degree > self._most_degree:
             raise InputError(self._shortage(degree))
         if degree > 2 * MAX_GENERAL_ORDER + 2:
-            raise LimitError(f"a measure of your own is limited to {MAX_GENERAL_ORDER:,} recurrence coefficients")
+            raise LimitError(
+                f"a measure of your own is limited to {MAX_GENERAL_ORDER:,} recurrence coefficients"
+            )
         key, bits = ("coefficients", self._shape, self.support, lift), 0 if lift is mpq_of else current_bits()
-        known_bits, alpha, beta = cache.lookup(key) or (-1, (), ())
+        known_bits, alpha, beta = cache.lookup(key) or (-1, objects([]), objects([]))
         if known_bits < bits or len(alpha) + len(beta) <= degree:
             known_bits = max(bits, FLOAT_BITS) + SPARE_BITS
             with working(known_bits):
@@ -53,7 +55,10 @@ class Computed(Measure):
                 point = mpfr_of(end)
                 point += sign * gmpy2.div_2exp(abs(point) + abs(alpha[0] - point), GUARD_BITS)
                 if any(sign * ratio <= 0 for ratio in pivots(alpha, beta, point)):
-                    raise InputError(f"the data of {self!r} belong to no measure on that interval: there is mass beyond {show(end)}")
+                    raise InputError(
+                        f"the data of {self!r} belong to no measure on that interval: "
+                        f"there is mass beyond {show(end)}"
+                    )
 
     @property
     def is_symmetric(self) -> bool:
@@ -77,7 +82,8 @@ class Computed(Measure):
 def warn_if_rounded(digits: float, precision: Precision, what: str) -> None:
     if digits < precision.digits - 2 * precision.is_float:
         warn(
-            f"the {what} look rounded to {digits:.0f} digits and are taken as exact, so beyond about that many "
+            f"the {what} look rounded to {digits:.0f} digits and are taken as exact, "
+            "so beyond about that many "
             f"the {precision} belong to this measure and not to the one you rounded; give fractions or text"
         )
 
@@ -88,7 +94,9 @@ def disagreement(first: Coefficients, second: Coefficients) -> float:
     if len(beta) != len(other_beta):
         return math.inf
     worst = magnitude(np.abs(beta / other_beta - 1).max())
-    return max([worst, *(magnitude(a - b) - scale for a, b, scale in zip(alpha, other_alpha, alpha_scales(second)))])
+    return max(
+        [worst, *(magnitude(a - b) - scale for a, b, scale in zip(alpha, other_alpha, alpha_scales(second)))]
+    )
 
 
 def alpha_scales(coefficients: Coefficients) -> list[float]:
@@ -102,7 +110,9 @@ def without_noise(coefficients: Coefficients, bits: float) -> Coefficients:
     alpha, beta = coefficients
     cleaned: list[object] = []
     for value, scale in zip(alpha, alpha_scales(coefficients)):
-        cleaned.append(next((v for v in (gmpy2.mpfr(0), *cleaned[:1]) if magnitude(value - v) < scale - bits), value))
+        cleaned.append(
+            next((v for v in (gmpy2.mpfr(0), *cleaned[:1]) if magnitude(value - v) < scale - bits), value)
+        )
     return objects(cleaned), beta
 
 
@@ -124,7 +134,11 @@ def until_settled(compute: Callable[[], Coefficients], most_extra_bits: int) -> 
         if extra > most_extra_bits:
             result[1][-1] = gmpy2.mpfr(0)
             return result
-        extra += math.ceil(bits + difference) + _AGREEMENT_BITS if difference < -_AGREEMENT_BITS else max(extra, 2 * _AGREEMENT_BITS)
+        extra += (
+            math.ceil(bits + difference) + _AGREEMENT_BITS
+            if difference < -_AGREEMENT_BITS
+            else max(extra, 2 * _AGREEMENT_BITS)
+        )
         previous = result
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from fractions import Fraction
 from functools import cmp_to_key
+from typing import Any
 
 from flint import arb
 
@@ -10,7 +11,7 @@ from mpquad.arithmetic.scalars import Scalar, objects
 from mpquad.custom.computed import Computed, stieltjes, until_settled
 from mpquad.custom.terms import Listed, read_numbers
 from mpquad.errors import InputError, PrecisionError
-from mpquad.inputs.numbers import Exact, ball_of, compare, mpq_of, plus, show
+from mpquad.inputs.numbers import Constant, Exact, ball_of, compare, mpq_of, plus, show
 from mpquad.measures.measure import Coefficients, Lift
 
 _MOST_LOST_BITS = 400_000
@@ -33,11 +34,13 @@ class DiscreteMeasure(Computed):
         if len(places) != len(amounts):
             raise InputError(f"there are {len(places)} points but {len(amounts)} masses")
         merged: list[list[Exact]] = []
-        is_plain = all(isinstance(place, Fraction) for place in places)
-        for k in sorted(range(len(places)), key=lambda k: places[k] if is_plain else cmp_to_key(compare)(places[k])):
+        key: Any = cmp_to_key(compare) if any(isinstance(place, Constant) for place in places) else Fraction
+        for k in sorted(range(len(places)), key=lambda k: key(places[k])):
             sign = compare(amounts[k], 0)
             if sign < 0:
-                raise InputError(f"masses[{k}] = {show(amounts[k])} is negative; a measure needs positive weights")
+                raise InputError(
+                    f"masses[{k}] = {show(amounts[k])} is negative; a measure needs positive weights"
+                )
             if sign and merged and not compare(merged[-1][0], places[k]):
                 merged[-1][1] = plus(merged[-1][1], amounts[k])
             elif sign:
@@ -74,7 +77,10 @@ class DiscreteMeasure(Computed):
         return 2 * len(self._points.values) - 1
 
     def _shortage(self, degree: int) -> str:
-        return f"too few points: this needs {degree // 2 + 1} points of support, and there are {len(self._points.values)}"
+        return (
+            f"too few points: this needs {degree // 2 + 1} points of support, "
+            f"and there are {len(self._points.values)}"
+        )
 
     def _compute(self, degree: int, lift: Lift) -> Coefficients:
         def recurrence() -> Coefficients:

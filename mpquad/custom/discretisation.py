@@ -64,7 +64,9 @@ class _Points:
         self.x = np.concatenate([self.x, objects(map(to_mpfr, samples.x[kept]))])
         self._terms = np.concatenate([self._terms, objects(map(to_mpfr, terms[kept]))])
         if self._integrand.coarse:
-            self.doubts = np.concatenate([self.doubts, [float(term.rad() / term.mid()) for term in terms[kept]]])
+            self.doubts = np.concatenate(
+                [self.doubts, [float(term.rad() / term.mid()) for term in terms[kept]]]
+            )
 
     def _is_negligible(self, sizes: list[float]) -> bool:
         margin = self._wanted + _GROWTH_BITS_A_DEGREE * self._degree
@@ -108,11 +110,18 @@ class _Points:
     def _without_integral(self, side: int, is_open: bool) -> InputError:
         point = place(self.span.edges[side].point)
         if is_open and self._degree:
-            return InputError(f"a moment is missing: the weight decays too slowly at x = {point} to have moments up to degree {self._degree}; use a smaller m")
-        return InputError(f"the weight has infinite mass at x = {point}, or is too singular there to be sampled")
+            return InputError(
+                f"a moment is missing: the weight decays too slowly at x = {point} to have moments up to "
+                f"degree {self._degree}; use a smaller m"
+            )
+        return InputError(
+            f"the weight has infinite mass at x = {point}, or is too singular there to be sampled"
+        )
 
 
-def weight_recurrence(integrand: Integrand, spans: Sequence[Span], degree: int, wanted: int) -> tuple[Coefficients, Scalar, float]:
+def weight_recurrence(
+    integrand: Integrand, spans: Sequence[Span], degree: int, wanted: int
+) -> tuple[Coefficients, Scalar, float]:
     """The coefficients, the mass, and log2 of the orthogonality that rounding has cost."""
     pieces = [_Points(integrand, span, degree, wanted) for span in spans]
     open_pieces = pieces
@@ -124,7 +133,9 @@ def weight_recurrence(integrand: Integrand, spans: Sequence[Span], degree: int, 
         x, weights = np.concatenate([p.x for p in pieces]), np.concatenate([p.weights for p in pieces])
         progress.report(f"{degree // 2 + 1} recurrence coefficients from {len(x):,} points")
         if not len(x):
-            raise InputError("the weight is zero wherever it was sampled; if it has a narrow peak, name it in points")
+            raise InputError(
+                "the weight is zero wherever it was sampled; if it has a narrow peak, name it in points"
+            )
         coefficients, last = stieltjes(x, weights, degree)
         masses, energies = weights / weights.sum(), weights * last * last
         norm = energies.sum()
@@ -133,7 +144,9 @@ def weight_recurrence(integrand: Integrand, spans: Sequence[Span], degree: int, 
             own = slice(start, start := start + len(piece.x))
             tests = (masses[own], energies[own] / norm, energies[own] * _centred(x, coefficients, own) / norm)
             # The points of the last level and all those before it are two rules of half the density.
-            error = log_sum([magnitude(test[: piece.newest].sum() - test[piece.newest :].sum()) for test in tests])
+            error = log_sum(
+                [magnitude(test[: piece.newest].sum() - test[piece.newest :].sum()) for test in tests]
+            )
             if error > -wanted:
                 _check_progress(piece, magnitude(sum(test.sum() for test in tests[:2])) - error, len(x))
                 open_pieces.append(piece)
@@ -148,7 +161,11 @@ def _centred(x: Array, coefficients: Coefficients, own: slice) -> Array:
     alpha, beta = coefficients
     if len(alpha) < len(beta):
         return 0
-    spread = abs(alpha[-1]) + beta[-1] ** 0.5 if len(beta) > 1 else np.abs(x[own] - alpha[0]).min(initial=1) + abs(alpha[0])
+    spread = (
+        abs(alpha[-1]) + beta[-1] ** 0.5
+        if len(beta) > 1
+        else np.abs(x[own] - alpha[0]).min(initial=1) + abs(alpha[0])
+    )
     return (x[own] - alpha[-1]) / (spread or 1)
 
 
@@ -156,13 +173,22 @@ def _check_progress(piece: _Points, agreement: float, points: int) -> None:
     history = piece.agreements
     history.append(agreement)
     recent = history[-_STALLS - 2 :]
-    stalls = len(recent) > _STALLS + 1 and recent[0] > _RESOLVED_BITS / 2 and recent[-1] < recent[0] + 2 * _RESOLVED_BITS
+    stalls = (
+        len(recent) > _STALLS + 1
+        and recent[0] > _RESOLVED_BITS / 2
+        and recent[-1] < recent[0] + 2 * _RESOLVED_BITS
+    )
     if stalls or points > _MOST_POINTS:
         left, right = (place(edge.point) for edge in piece.span.edges)
-        raise ConvergenceError(f"the weight is not smooth enough between x = {left} and {right}; name its kinks, jumps and peaks in points")
+        raise ConvergenceError(
+            f"the weight is not smooth enough between x = {left} and {right}; name its kinks, "
+            "jumps and peaks in points"
+        )
 
 
 def _check_doubts(pieces: list[_Points], shares: Array, wanted: int) -> None:
     doubts = np.concatenate([piece.doubts for piece in pieces])
     if len(doubts) and magnitude(np.linalg.norm((doubts * shares).astype(float))) > -wanted:
-        raise PrecisionError("doubles cannot resolve the weight near a singular point; give it as text or in mpmath functions")
+        raise PrecisionError(
+            "doubles cannot resolve the weight near a singular point; give it as text or in mpmath functions"
+        )

@@ -37,12 +37,16 @@ class MomentMeasure(Computed):
         self._read_interval(interval)
         with working(FLOAT_BITS + GUARD_BITS):
             if not self._raw_mass() > 0:
-                raise InputError("moments[0] is the mass and must be positive: no positive measure has these moments")
+                raise InputError(
+                    "moments[0] is the mass and must be positive: no positive measure has these moments"
+                )
 
     @property
     def _is_rational(self) -> bool:
         basis = self._basis
-        plain = basis is None or (basis._is_rational and not any(isinstance(part, Constant) for part in basis._frame))
+        plain = basis is None or (
+            basis._is_rational and not any(isinstance(part, Constant) for part in basis._frame)
+        )
         return plain and self._moments.is_rational()
 
     @property
@@ -94,12 +98,18 @@ class MomentMeasure(Computed):
             unmoved, signs = self._coefficients(degree, mpfr_of), random.Random(0)
             carried = min(digits)
             for _ in range(_TRIALS):
-                changes = objects(1 if d == math.inf else 1 + gmpy2.mpq(signs.choice((-1, 1)), 10 ** int(d)) for d in digits)
-                carried = min(carried, -disagreement(self._settled(degree, changes), unmoved) / BITS_PER_DIGIT)
+                changes = objects(
+                    1 if d == math.inf else 1 + gmpy2.mpq(signs.choice((-1, 1)), 10 ** int(d)) for d in digits
+                )
+                carried = min(
+                    carried, -disagreement(self._settled(degree, changes), unmoved) / BITS_PER_DIGIT
+                )
         if carried < (_FLOAT_RULE_DIGITS if precision.is_float else precision.digits):
             raise PrecisionError(
-                f"moments rounded to {min(digits):.0f} digits carry about {max(carried, 0):.0f} digits this far, "
-                f"not {precision}; give them exactly (fractions or text) or with more digits, or lower dps or m"
+                f"moments rounded to {min(digits):.0f} digits carry about {max(carried, 0):.0f} digits this "
+                "far, "
+                f"not {precision}; give them exactly (fractions or text) or with more digits, "
+                "or lower dps or m"
             )
 
     def _call(self) -> str:

@@ -32,7 +32,9 @@ class RecurrenceMeasure(Computed):
         self._read_interval(interval)
         with working(FLOAT_BITS + GUARD_BITS):
             if not self._raw_mass() > 0:
-                raise InputError("beta_0 is the mass and must be positive; if your formula starts at k = 1, pass mass")
+                raise InputError(
+                    "beta_0 is the mass and must be positive; if your formula starts at k = 1, pass mass"
+                )
             for k in range(1, int(self._beta.count) if self._beta.count < float("inf") else 2):
                 self._positive_beta(k)
 
@@ -60,14 +62,19 @@ class RecurrenceMeasure(Computed):
     def _positive_beta(self, k: int) -> Exact:
         value = self._beta[k]
         if compare(value, 0) <= 0:
-            raise InputError(f"beta[{k}] = {quoted(show(value))} is not positive, so no positive measure has this recurrence")
+            raise InputError(
+                f"beta[{k}] = {quoted(show(value))} is not positive, "
+                "so no positive measure has this recurrence"
+            )
         return value
 
     def _compute(self, degree: int, lift: Lift) -> Coefficients:
         alpha = [self._alpha[k] for k in range((degree + 1) // 2)]
         beta = [Fraction(1), *map(self._positive_beta, range(1, degree // 2 + 1))]
         if lift is mpq_of and not all(isinstance(value, Fraction) for value in alpha + beta):
-            raise InputError("the leading coefficients are rational and later ones are not; give them as a list")
+            raise InputError(
+                "the leading coefficients are rational and later ones are not; give them as a list"
+            )
         return objects(map(lift, alpha)), objects(map(lift, beta))
 
     def _raw_mass(self) -> Scalar:

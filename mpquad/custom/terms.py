@@ -76,7 +76,9 @@ class Terms:
             except MpquadError:
                 raise
             except Exception as error:
-                raise EvaluationError(f"{self.name}({k}) failed with {type(error).__name__}: {quoted(str(error))}") from error
+                raise EvaluationError(
+                    f"{self.name}({k}) failed with {type(error).__name__}: {quoted(str(error))}"
+                ) from error
 
 
 class Listed:
@@ -96,23 +98,33 @@ class Listed:
 def _sympy_node(expression: Any, name: str) -> tree.Node:
     node = from_sympy(expression, ("k", "n"), name)
     if node is None or len(node.variables) > 1:
-        raise InputError(f"{name} = {quoted(expression)} is not a formula in k that mpquad knows; pass a callable")
+        raise InputError(
+            f"{name} = {quoted(expression)} is not a formula in k that mpquad knows; pass a callable"
+        )
     return node.substitute({"n": tree.variable("k")})
 
 
 def read_numbers(source: Any, name: str) -> tuple[tuple[Exact, ...], tuple[float, ...]]:
     """The numbers, exactly, and the digits that each can be trusted to."""
-    if isinstance(source, str | bytes | Mapping | set) or not isinstance(source, Iterable) or getattr(source, "ndim", 1) != 1:
+    if (
+        isinstance(source, str | bytes | Mapping | set)
+        or not isinstance(source, Iterable)
+        or getattr(source, "ndim", 1) != 1
+    ):
         raise InputError(f"{name} must be a list of numbers, not {quoted(source)}")
     items = [item for item, _ in zip(source, range(MOST_TERMS + 1))]
     if not 0 < len(items) <= MOST_TERMS:
         raise InputError(f"{name} must hold from 1 to {MOST_TERMS:,} numbers")
     values = tuple(read_real(item, f"{name}[{k}]") for k, item in enumerate(items))
     lengths = [significant_digits(item) for item in items]
-    endless = Counter(n for n, v in zip(lengths, values) if isinstance(v, Fraction) and v.denominator % 5 == 0)
+    endless = Counter(
+        n for n, v in zip(lengths, values) if isinstance(v, Fraction) and v.denominator % 5 == 0
+    )
     printed = [n for n, times in endless.items() if times > 1 and times >= endless.total() / 2]
     least = min([ROUNDED_DIGITS, *(n - 2 for n in printed if n >= _PRINTED_DIGITS)])
     longest = max(lengths)
     # A rounded number may happen to end in zeros.
     trusted = (math.inf if n < least else longest if n >= longest - 3 else n for n in lengths)
-    return values, tuple(min(d, 16) if isinstance(item, float) and d < math.inf else d for d, item in zip(trusted, items))
+    return values, tuple(
+        min(d, 16) if isinstance(item, float) and d < math.inf else d for d, item in zip(trusted, items)
+    )

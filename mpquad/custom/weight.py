@@ -61,7 +61,8 @@ class WeightMeasure(Computed):
         """Refuse a negative weight at once. Between the zeros of a formula, a few samples decide."""
         node, integrand = self._function.expression, self._integrand()
         near = objects(arb(k + 0.618) / _FIRST_LOOK_POINTS for k in range(_FIRST_LOOK_POINTS))
-        for span in Features([call("abs", node)] if node else []).spans(*map(Edge, self.support), self._points):
+        features = Features([call("abs", node)] if node else [])
+        for span in features.spans(Edge(self.support[0]), Edge(self.support[1]), self._points):
             positive_terms(integrand, integrand.sample(span, 0, near, near, 0))
 
     def _integrand(self, each_right: bool = False) -> Integrand:
@@ -69,7 +70,9 @@ class WeightMeasure(Computed):
 
     def _spans(self, right: End | None = None) -> tuple[Features, list[Span]]:
         features = Features(self._integrand().formulas)
-        return features, features.spans(Edge(self.support[0]), Edge(self.support[1] if right is None else right), self._points)
+        return features, features.spans(
+            Edge(self.support[0]), Edge(self.support[1] if right is None else right), self._points
+        )
 
     @property
     def _is_rational(self) -> bool:
@@ -111,7 +114,9 @@ class WeightMeasure(Computed):
         extra = GUARD_BITS + math.ceil(max(span.narrowness for span in spans))
         while True:
             with working(wanted + extra):
-                coefficients, mass, overlap = weight_recurrence(self._integrand(each_right=True), spans, degree, wanted)
+                coefficients, mass, overlap = weight_recurrence(
+                    self._integrand(each_right=True), spans, degree, wanted
+                )
                 if overlap <= -wanted:
                     break
             # A narrow spike acts like a point mass, at which Stieltjes' procedure is unstable.
@@ -135,7 +140,9 @@ class WeightMeasure(Computed):
         outcome = Refinement(self._integrand(), features, EVALUATIONS_AT_50_DIGITS).run(spans, wanted)
         if outcome.trouble:
             raise ConvergenceError(f"the distribution function did not converge: {outcome.trouble}")
-        return (outcome.value + arb(0, 0 if self._is_coarse else power_of_two(outcome.error))) / self._raw_mass()
+        return (
+            outcome.value + arb(0, 0 if self._is_coarse else power_of_two(outcome.error))
+        ) / self._raw_mass()
 
     def _check_data(self, degree: int, precision: Precision) -> None:
         if self._is_coarse and not precision.is_float and precision.digits > _COARSE_DIGITS:

@@ -55,21 +55,31 @@ def assess(interpolant: Interpolant, groups: list[Checkpoints]) -> Assessment:
     indicators = relative(np.array(differences), norm)
     if blocks.rough[side]:  # the interpolation of the kernel is the same in both interpolants
         estimate = max(estimate, log_sum(differences))
-    return Assessment(values, norm, float(relative(np.array(estimate), norm)), indicators, np.clip(agreements, 0, 2 * system.bits))
+    return Assessment(
+        values,
+        norm,
+        float(relative(np.array(estimate), norm)),
+        indicators,
+        np.clip(agreements, 0, 2 * system.bits),
+    )
 
 
 def _like_source(interpolant: Interpolant, index: int, columns: list[slice]) -> list[Array]:
-    """A linear function as large as g: the rules' difference on it shows how well the kernel is interpolated."""
+    """A linear function as large as g: the rules differ on it if the kernel is poorly interpolated."""
     blocks = interpolant.blocks
     source = blocks.sources(interpolant.side)[index]
     assert source is not None
     nodes = [blocks.nodes(part)[columns[part]] for part in PARTS]
     mass = magnitude(blocks.weights(0)[columns[0]].sum())
-    height = blocks.system.number(power_of_two(log_sum(blocks.system.magnitudes(np.concatenate(source.moments))) - mass))
+    height = blocks.system.number(
+        power_of_two(log_sum(blocks.system.magnitudes(np.concatenate(source.moments))) - mass)
+    )
     return [(x - nodes[1][0]) * (height / (nodes[1][-1] - nodes[1][0])) for x in nodes]
 
 
-def _compared(interpolant: Interpolant, groups: list[Checkpoints], columns: list[slice], trial: list[Array]) -> tuple[float, float]:
+def _compared(
+    interpolant: Interpolant, groups: list[Checkpoints], columns: list[slice], trial: list[Array]
+) -> tuple[float, float]:
     """The largest difference of a cell's two rules on a trial function, and their largest value."""
     blocks, difference, size = interpolant.blocks, -math.inf, -math.inf
     system = blocks.system

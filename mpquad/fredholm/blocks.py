@@ -30,8 +30,15 @@ _ENTRIES_AT_A_TIME = 60_000
 
 class Blocks:
     def __init__(
-        self, problem: Problem, cells: Sequence[Cell], system: System, rule: str | None, *, strictly: bool = True,
-        splits_diagonal: bool = False, rough: Sequence[bool] = (),
+        self,
+        problem: Problem,
+        cells: Sequence[Cell],
+        system: System,
+        rule: str | None,
+        *,
+        strictly: bool = True,
+        splits_diagonal: bool = False,
+        rough: Sequence[bool] = (),
     ) -> None:
         self.problem, self.system = problem, system
         self.patches = [Patch(cell, problem.measure, system, rule, strictly) for cell in cells]
@@ -56,10 +63,14 @@ class Blocks:
         return self._joined("weights", part, lambda patch: patch.nodes(part).weights)
 
     def shares(self, part: int) -> Array:
-        return self._joined("shares", part, lambda patch: np.full(len(patch.nodes(part).x), patch.shares[part]))
+        return self._joined(
+            "shares", part, lambda patch: np.full(len(patch.nodes(part).x), patch.shares[part])
+        )
 
     def log_u(self, part: int) -> Array:
-        return self._once(("u", part), lambda: self.problem.checked_log_u(self.system, self.nodes(part), self.weights(part)))
+        return self._once(
+            ("u", part), lambda: self.problem.checked_log_u(self.system, self.nodes(part), self.weights(part))
+        )
 
     def columns(self, part: int) -> list[slice]:
         """Those of each cell."""
@@ -68,12 +79,18 @@ class Blocks:
 
     def rows(self, part: int, y: Array, at_nodes: bool = False) -> Array:
         """The matrix that takes values at a part's nodes to the integral at each y."""
-        x, weights, support = self.nodes(part), self.weights(part), self.problem.measure.support if at_nodes else None
+        x, weights, support = (
+            self.nodes(part),
+            self.weights(part),
+            self.problem.measure.support if at_nodes else None,
+        )
         step = max(1, _ENTRIES_AT_A_TIME // max(len(x), 1))
         rows = np.empty((len(y), len(x)), x.dtype)
         for start in range(0, len(y), step):
             progress.report(f"kernel values for {len(y)} x {len(x)} nodes: {start / len(y):.0%}")
-            values = self.problem.kernel.values(self.system, x[None, :], y[start : start + step, None], support)
+            values = self.problem.kernel.values(
+                self.system, x[None, :], y[start : start + step, None], support
+            )
             rows = rows.astype(np.result_type(rows, values), copy=False)
             np.multiply(values, weights, out=rows[start : start + step])
         for cell, columns in zip(self._split_cells(part), self.columns(part)):
@@ -86,10 +103,15 @@ class Blocks:
 
     def _split_cells(self, part: int) -> list[SplitCell]:
         patches = self.patches * self._splits_diagonal
-        return self._once(("split", part), lambda: [SplitCell(self.problem.kernel, self.system, patch, part) for patch in patches])
+        return self._once(
+            ("split", part),
+            lambda: [SplitCell(self.problem.kernel, self.system, patch, part) for patch in patches],
+        )
 
     def block(self, row_part: int, part: int) -> Array:
-        return self._once(("block", row_part, part), lambda: self.rows(part, self.nodes(row_part), at_nodes=True))
+        return self._once(
+            ("block", row_part, part), lambda: self.rows(part, self.nodes(row_part), at_nodes=True)
+        )
 
     @cached_property
     def _is_wide(self) -> bool:
@@ -169,7 +191,9 @@ class Blocks:
             g, system, nodes = self.problem.sides[side], self.system, self.nodes(part)
             self.log_u(part)
             pieces = [
-                checked_values(g, system, self.problem.measure.support, nodes[columns]) if s is None else nodes[columns] * 0
+                checked_values(g, system, self.problem.measure.support, nodes[columns])
+                if s is None
+                else nodes[columns] * 0
                 for s, columns in zip(self.sources(side), self.columns(part))
             ]
             values = np.concatenate(pieces)

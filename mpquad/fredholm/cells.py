@@ -42,19 +42,25 @@ class Nodes:
 class Patch:
     """A cell of a measure, realised in a number system. Part 0 is the Gauss rule, 1 its companion."""
 
-    def __init__(self, cell: Cell, measure: Measure, system: System, rule: str | None, strictly: bool) -> None:
+    def __init__(
+        self, cell: Cell, measure: Measure, system: System, rule: str | None, strictly: bool
+    ) -> None:
         self.cell, self._measure, self._system = cell, measure, system
         self._kind = _MIXTURE_OF.get(rule or "gauss", rule)
         self._strictly = strictly
         self._nodes: dict[int, Nodes] = {}
         self._base = measure if cell.span is None else cell.span.standard_measure
-        self._is_whole_sum = bool(measure._atoms and not rule and cell.m >= len(measure._atoms[0]) - 1 and strictly)
+        self._is_whole_sum = bool(
+            measure._atoms and not rule and cell.m >= len(measure._atoms[0]) - 1 and strictly
+        )
 
     @cached_property
     def recipe(self) -> Recipe:
         if self._is_whole_sum:
             return Recipe.of(self._base, "gauss_pair", self.cell.m)
-        if self._kind and (self.cell.span is None or Recipe.of(self._base, self._kind, self.cell.m).is_inside(True)):
+        if self._kind and (
+            self.cell.span is None or Recipe.of(self._base, self._kind, self.cell.m).is_inside(True)
+        ):
             return Recipe.of(self._base, self._kind, self.cell.m)
         return Recipe.inside(self._base, self.cell.m, self._strictly)
 
@@ -81,7 +87,9 @@ class Patch:
             kept = np.ones(len(x), dtype=bool)
             if system.is_float:
                 if not np.isfinite(weights).all():
-                    raise PrecisionError(f"the mass of {self._measure!r} overflows float64; use its normalized()")
+                    raise PrecisionError(
+                        f"the mass of {self._measure!r} overflows float64; use its normalized()"
+                    )
                 kept = weights > _LEAST_WEIGHT
             self._nodes[part] = Nodes(x[kept], weights[kept], kept)
         return self._nodes[part]
@@ -105,5 +113,7 @@ class Patch:
             weights = weights * domain.factor() / standard_weight(span.standard_measure, t, 1 - t)
             samples = integrand.sample(span, 0, t, weights, -min(magnitude(t[0]), magnitude(1 - t[-1])))
             if samples.size == np.inf:
-                raise weight.failure(next(x for x, term in zip(samples.x, samples.terms) if not term.is_finite()))
+                raise weight.failure(
+                    next(x for x, term in zip(samples.x, samples.terms) if not term.is_finite())
+                )
             return samples.x, objects(term.real for term in samples.terms)

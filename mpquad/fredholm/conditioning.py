@@ -34,7 +34,11 @@ def is_singular(solved: Solved, precision: Precision) -> bool:
 
 
 def singular_error(solved: Solved, subject: str, advice: str = "") -> SingularError:
-    nearness = f" (its inverse has a norm of {brief(power_of_two(solved.inverse), 2)} or more)" if solved.inverse < math.inf else ""
+    nearness = (
+        f" (its inverse has a norm of {brief(power_of_two(solved.inverse), 2)} or more)"
+        if solved.inverse < math.inf
+        else ""
+    )
     return SingularError(
         f"{subject} is singular{nearness}: -1 is at or near an eigenvalue of the integral operator, "
         f"so there is no unique solution{advice}"
@@ -48,7 +52,9 @@ def finer_system(problem: Problem, system: System, nodes: int, lost: float, want
     if lost >= system.bits - GUARD_BITS / 4:
         lost = 2 * system.bits  # the measurement is itself rounding noise
     if lost > _MOST_LOST_BITS:
-        raise PrecisionError(f"the system loses more than {_MOST_LOST_BITS:,} bits to rounding; rescale the kernel")
+        raise PrecisionError(
+            f"the system loses more than {_MOST_LOST_BITS:,} bits to rounding; rescale the kernel"
+        )
     return Balls(max(16 * math.ceil((wanted + lost + GUARD_BITS) / 16), system.bits + 16))
 
 

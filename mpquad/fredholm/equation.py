@@ -70,7 +70,9 @@ class Fredholm(Shown):
         ``tol`` is relative to the largest |f u| over ``domain``. ``iter_tol`` is the paper's absolute
         tolerance for the iterations; without it they run to the working precision.
         """
-        settings = _read_settings(m, rule, solver, dps, tol, simultaneous, iter_tol, max_iter, max_nodes, domain)
+        settings = _read_settings(
+            m, rule, solver, dps, tol, simultaneous, iter_tol, max_iter, max_nodes, domain
+        )
         return _solutions(self._problem, settings)[0]
 
     def solve_many(
@@ -88,11 +90,13 @@ class Fredholm(Shown):
         max_nodes: int | None = None,
         domain: object = None,
     ) -> list[Solution]:
-        """``solve`` for each of these right sides in place of ``rhs``, sharing matrices and factorisations."""
+        """``solve`` for each of these right sides in place of ``rhs``, with one factorisation a mesh."""
         if isinstance(sides, str) or not isinstance(sides, Iterable):
             raise InputError(f"sides must be a list of right sides, not {quoted(sides)}")
         functions = tuple(read_function(g, "a right side") for g in sides)
-        settings = _read_settings(m, rule, solver, dps, tol, simultaneous, iter_tol, max_iter, max_nodes, domain)
+        settings = _read_settings(
+            m, rule, solver, dps, tol, simultaneous, iter_tol, max_iter, max_nodes, domain
+        )
         return _solutions(replace(self._problem, sides=functions), settings) if functions else []
 
     def __repr__(self) -> str:
@@ -100,7 +104,11 @@ class Fredholm(Shown):
 
     def _card(self) -> Card:
         problem = self._problem
-        facts = [("kernel", problem.kernel.function.label), ("right side", problem.sides[0].label), ("measure", repr(self.measure))]
+        facts = [
+            ("kernel", problem.kernel.function.label),
+            ("right side", problem.sides[0].label),
+            ("measure", repr(self.measure)),
+        ]
         facts += [("u", problem.u.label)] if problem.u else []
         facts += [("diagonal", "kink")] * problem.kernel.has_kink
         return Card("f(y) + ∫ k(x, y) f(x) dμ(x) = g(y)", facts)
@@ -134,8 +142,16 @@ def _solve_again(problem: Problem, settings: Settings, side: int) -> Any:
 
 
 def _read_settings(
-    m: int | None, rule: str | None, solver: str, dps: Dps, tol: object, simultaneous: bool,
-    iter_tol: object, max_iter: int | None, max_nodes: int | None, domain: object,
+    m: int | None,
+    rule: str | None,
+    solver: str,
+    dps: Dps,
+    tol: object,
+    simultaneous: bool,
+    iter_tol: object,
+    max_iter: int | None,
+    max_nodes: int | None,
+    domain: object,
 ) -> Settings:
     precision = Precision.of(dps)
     settings = Settings(
@@ -151,15 +167,21 @@ def _read_settings(
         None if domain is None else _read_domain(domain),
     )
     if rule in SIMPLE_RULES and solver != "direct":
-        raise InputError(f'solver="{solver}" needs rule="averaged" or "weighted_averaged"; {rule} has one block')
+        raise InputError(
+            f'solver="{solver}" needs rule="averaged" or "weighted_averaged"; {rule} has one block'
+        )
     if simultaneous and solver not in _SWEEPING:
         raise InputError(f"simultaneous=True needs one of the solvers {', '.join(_SWEEPING)}")
     if m is not None and tol is not None:
-        raise InputError("give m or tol, not both: m fixes the size, and tol chooses it (iterations take iter_tol)")
+        raise InputError(
+            "give m or tol, not both: m fixes the size, and tol chooses it (iterations take iter_tol)"
+        )
     if settings.tol is not None and settings.tol < -precision.digits * BITS_PER_DIGIT - 1:
         raise InputError(f"tol = {quoted(tol)} is below what {precision} can hold; raise dps")
     if settings.max_nodes and fixed.matrix_bytes(settings.max_nodes, settings) > fixed.MOST_MATRIX_BYTES:
-        raise LimitError(f"max_nodes = {max_nodes:,} allows a matrix above the limit of {fixed.MOST_MATRIX_BYTES / 1e9} GB")
+        raise LimitError(
+            f"max_nodes = {max_nodes:,} allows a matrix above the limit of {fixed.MOST_MATRIX_BYTES / 1e9} GB"
+        )
     return settings
 
 

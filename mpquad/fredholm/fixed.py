@@ -21,7 +21,10 @@ def matrix_bytes(nodes: int, settings: Settings) -> int:
 def solve(problem: Problem, settings: Settings, m: int) -> list[Interpolant]:
     nodes = m + 1 if settings.rule in SIMPLE_RULES else 2 * m + 1
     if matrix_bytes(nodes, settings) > MOST_MATRIX_BYTES:
-        raise LimitError(f"a matrix of order {nodes:,} at {settings.precision} is above the limit of {MOST_MATRIX_BYTES / 1e9} GB; lower m")
+        raise LimitError(
+            f"a matrix of order {nodes:,} at {settings.precision} is above the limit of "
+            f"{MOST_MATRIX_BYTES / 1e9} GB; lower m"
+        )
     try:
         return _solve(problem, settings, m, strictly=problem.u is not None)
     except EvaluationError:
@@ -43,14 +46,24 @@ def _solve(problem: Problem, settings: Settings, m: int, strictly: bool) -> list
         if worst.trouble and not worst.values:
             raise ConvergenceError(worst.trouble)
         kept = -conditioning.rounding(worst, system)
-        is_measured = worst.amplification < system.bits - _LEAST_BITS or worst.amplification - worst.inverse < _LEAST_BITS
-        if conditioning.is_singular(worst, precision) and (is_measured or system.bits > 8 * precision.working_bits or system.is_float):
-            raise conditioning.singular_error(worst, f"the system for m = {m}", "; if that is an accident of this m, try another")
+        is_measured = (
+            worst.amplification < system.bits - _LEAST_BITS
+            or worst.amplification - worst.inverse < _LEAST_BITS
+        )
+        if conditioning.is_singular(worst, precision) and (
+            is_measured or system.bits > 8 * precision.working_bits or system.is_float
+        ):
+            raise conditioning.singular_error(
+                worst, f"the system for m = {m}", "; if that is an accident of this m, try another"
+            )
         if kept >= (_FINE_BITS if system.is_float else precision.bits):
             break
         finer = conditioning.finer_system(problem, system, 2 * m + 1, worst.amplification, precision.bits)
         if finer is None:
-            message = f"the system is ill conditioned, and float64 leaves about {max(kept, 0) / BITS_PER_DIGIT:.0f} digits; give dps a number of digits"
+            message = (
+                "the system is ill conditioned, and float64 leaves about "
+                f"{max(kept, 0) / BITS_PER_DIGIT:.0f} digits; give dps a number of digits"
+            )
             if kept < _LEAST_BITS:
                 raise PrecisionError(message)
             if kept < _FAIR_BITS:

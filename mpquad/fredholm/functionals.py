@@ -1,7 +1,7 @@
 """The integral of h times a solution."""
 
 from dataclasses import dataclass
-
+from functools import partial
 
 from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
 from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, to_ball, to_fraction
@@ -41,7 +41,9 @@ class _Integral(Function):
             return self.interpolant.integral(lambda part: blocks.rows(part, points[0]))
 
 
-def integral(interpolant: Interpolant, h: Function, tolerance: float, kinks_at_nodes: bool) -> tuple[Scalar, float]:
+def integral(
+    interpolant: Interpolant, h: Function, tolerance: float, kinks_at_nodes: bool
+) -> tuple[Scalar, float]:
     """The value as a ball, and log2 of its error: 2^tolerance of the integral of |h f|."""
     blocks, side = interpolant.blocks, interpolant.side
     system, problem = blocks.system, blocks.problem
@@ -52,10 +54,17 @@ def integral(interpolant: Interpolant, h: Function, tolerance: float, kinks_at_n
             if difference <= size + tolerance:
                 return value, size + tolerance
             if not has_density:
-                raise ConvergenceError(f"the rule does not resolve h f, and {problem.measure!r} has no density to subdivide; solve with a larger m or a smaller tol")
-        nodes = [to_fraction(to_ball(x)) for part in interpolant.solved.values for x in blocks.nodes(part).tolist()] * kinks_at_nodes
+                raise ConvergenceError(
+                    f"the rule does not resolve h f, and {problem.measure!r} has no density to subdivide; "
+                    "solve with a larger m or a smaller tol"
+                )
+        nodes = [
+            to_fraction(to_ball(x)) for part in interpolant.solved.values for x in blocks.nodes(part).tolist()
+        ] * kinks_at_nodes
     known = _by_integrator(interpolant, [h, g], (), tolerance, EVALUATIONS_AT_50_DIGITS)
-    rest = _by_integrator(interpolant, [h, _Integral(interpolant)], tuple(nodes), tolerance, _EVALUATIONS_OF_A_SOLUTION)
+    rest = _by_integrator(
+        interpolant, [h, _Integral(interpolant)], tuple(nodes), tolerance, _EVALUATIONS_OF_A_SOLUTION
+    )
     with working(system.bits + GUARD_BITS):
         return known[0] - rest[0], log_sum([known[1], rest[1]])
 
@@ -65,7 +74,10 @@ def _has_features(h: Function, domain: Domain) -> bool:
         return True
     features = Features([h.expression])
     is_bounded = not isinstance(domain.left.point, float) and not isinstance(domain.right.point, float)
-    return len(features.spans(Edge(domain.left.point), Edge(domain.right.point))) > (1 if is_bounded else 2) or features.has_inner_breaks
+    return (
+        len(features.spans(Edge(domain.left.point), Edge(domain.right.point))) > (1 if is_bounded else 2)
+        or features.has_inner_breaks
+    )
 
 
 def _by_rule(interpolant: Interpolant, h: Function) -> tuple[Scalar, float, float]:
@@ -74,7 +86,7 @@ def _by_rule(interpolant: Interpolant, h: Function) -> tuple[Scalar, float, floa
     system, support = blocks.system, blocks.problem.measure.support
     terms = []
     for part in PARTS:
-        f = blocks.right_side(interpolant.side, part) - interpolant.integral(lambda j, i=part: blocks.block(i, j))  # type: ignore[misc]
+        f = blocks.right_side(interpolant.side, part) - interpolant.integral(partial(blocks.block, part))
         terms.append(blocks.weights(part) * f * checked_values(h, system, support, blocks.nodes(part)))
     value = to_ball(sum((terms[part] * blocks.shares(part)).sum() for part in PARTS))
     cells = zip(blocks.columns(0), blocks.columns(1))
@@ -82,18 +94,28 @@ def _by_rule(interpolant: Interpolant, h: Function) -> tuple[Scalar, float, floa
     return value, difference, log_sum(system.magnitudes(terms[1]))
 
 
-def _by_integrator(interpolant: Interpolant, factors: list[Function], points: tuple[Finite, ...], tolerance: float, budget: int) -> tuple[Scalar, float]:
+def _by_integrator(
+    interpolant: Interpolant,
+    factors: list[Function],
+    points: tuple[Finite, ...],
+    tolerance: float,
+    budget: int,
+) -> tuple[Scalar, float]:
     system, measure = interpolant.blocks.system, interpolant.blocks.problem.measure
     domain = Domain.of(measure)
     points = tuple(p for p in points if order(domain.left.point, p) < 0 < order(domain.right.point, p))
     with working(FLOAT_BITS + GUARD_BITS if system.is_float else system.bits):
         plain = domain.integrand(factors)
-        coarse = [f for f in factors if system.is_float and (isinstance(f, _Integral) or not f.takes_any_precision)]
+        coarse = [
+            f for f in factors if system.is_float and (isinstance(f, _Integral) or not f.takes_any_precision)
+        ]
         integrand = Integrand(plain.factors, [*coarse, *plain.coarse])
         features = Features(integrand.formulas)
         wanted = min(1 - tolerance, _COARSE_BITS) if integrand.coarse else 1 - tolerance
         spans = features.spans(domain.left, domain.right, domain.points + points)
         outcome = domain.scaled(Refinement(integrand, features, budget).run(spans, wanted, beside_size=True))
     if outcome.trouble or outcome.error > outcome.size + tolerance + GUARD_BITS / 8:
-        raise ConvergenceError(f"the integral of h f did not converge: {outcome.trouble or 'doubles cannot resolve it'}")
+        raise ConvergenceError(
+            f"the integral of h f did not converge: {outcome.trouble or 'doubles cannot resolve it'}"
+        )
     return outcome.value, outcome.size + tolerance

@@ -36,7 +36,11 @@ class Interpolant:
     @cached_property
     def _coefficients(self) -> dict[int, Array]:
         blocks, values = self.blocks, self.solved.values
-        own = {part: piece * blocks.shares(part) for part, piece in values.items()} if self.solved.is_mixture else values
+        own = (
+            {part: piece * blocks.shares(part) for part, piece in values.items()}
+            if self.solved.is_mixture
+            else values
+        )
         if blocks.rough[self.side]:
             own = {part: blocks.known_part(self.side, part) + own.get(part, 0) for part in PARTS}
         return own
@@ -46,7 +50,9 @@ class Interpolant:
         return sum(rows(part) @ coefficients for part, coefficients in self._coefficients.items())
 
     def at(self, points: "Checkpoints") -> Array:
-        return self.blocks.problem.sides[self.side].values(self.blocks.system, points.y) - self.integral(points.rows)
+        return self.blocks.problem.sides[self.side].values(self.blocks.system, points.y) - self.integral(
+            points.rows
+        )
 
     @cached_property
     def partner(self) -> "Interpolant":
@@ -85,7 +91,9 @@ def window(problem: Problem, domain: tuple[Exact, Exact] | None) -> tuple[Exact,
             if m == 1:
                 raise
             m //= 2
-    left, right = (Fraction(float(node)) if isinstance(end, float) else end for end, node in zip(ends, nodes[[0, -1]]))
+    left, right = (
+        Fraction(float(node)) if isinstance(end, float) else end for end, node in zip(ends, nodes[[0, -1]])
+    )
     return left, right
 
 
@@ -96,7 +104,10 @@ def probes(problem: Problem, ends: tuple[Exact, Exact], system: System) -> Array
     y = system.vector([left, *(left + (right - left) * share for share in shares), right])
     usable = np.isfinite(problem.log_u(system, y))
     middle = np.full(1, system.number(left + (right - left) * 0.4375))
-    for values in (problem.kernel.function.attempt(system, middle, y), *(g.attempt(system, y) for g in problem.sides)):
+    for values in (
+        problem.kernel.function.attempt(system, middle, y),
+        *(g.attempt(system, y) for g in problem.sides),
+    ):
         failed = undefined(values)
         usable &= True if failed is None else ~failed
     return y[usable]
@@ -110,7 +121,11 @@ def checkpoints(blocks: Blocks, ends: tuple[Exact, Exact], y: Array) -> list[Che
     for row_part in PARTS:
         nodes = blocks.nodes(row_part)
         inside = np.asarray((nodes >= left) & (nodes <= right), dtype=bool)
-        groups.append(Checkpoints(partial(blocks.block, row_part), nodes, np.where(inside, blocks.log_u(row_part), -np.inf)))
+        groups.append(
+            Checkpoints(
+                partial(blocks.block, row_part), nodes, np.where(inside, blocks.log_u(row_part), -np.inf)
+            )
+        )
     return groups
 
 

@@ -54,7 +54,11 @@ def sweeps(blocks: BlockSystem, start: dict[int, Array], settings: Settings) -> 
         for part in (0, 1):
             known = old if settings.simultaneous else vectors
             side = blocks.sides[part] - blocks.products[part, 1 - part] @ known[1 - part]
-            new = blocks.factors[part].solve(side) if part in blocks.factors else side - blocks.products[part, part] @ old[part]
+            new = (
+                blocks.factors[part].solve(side)
+                if part in blocks.factors
+                else side - blocks.products[part, part] @ old[part]
+            )
             vectors[part] = system.settled(new)
             change = max(change, blocks.norm(part, vectors[part] - old[part]) if part in old else math.inf)
         result = [vectors[0], vectors[1]]
@@ -70,14 +74,24 @@ def sweeps(blocks: BlockSystem, start: dict[int, Array], settings: Settings) -> 
         progress.report(f"sweep {count}")
         trend = _trend(changes)
         has_grown = len(changes) > _TREND_SWEEPS and trend > 0 and change > changes[0] + _STALLED_BITS
-        if (has_grown and settings.max_iter is None) or (changes and change > changes[0] + _HOPELESS_GROWTH_BITS):
+        if (has_grown and settings.max_iter is None) or (
+            changes and change > changes[0] + _HOPELESS_GROWTH_BITS
+        ):
             break
     diverges = trend > 0 and len(changes) > 1 and change > changes[0] + 1
-    last = f"the last change was {brief(power_of_two(change), 2)}" if math.isfinite(change) else "no change could be measured"
+    last = (
+        f"the last change was {brief(power_of_two(change), 2)}"
+        if math.isfinite(change)
+        else "no change could be measured"
+    )
     if diverges:
-        trouble = f"{settings.solver} diverges: its changes grow about {2 ** min(trend, 1000):.2g}-fold a sweep;"
+        trouble = (
+            f"{settings.solver} diverges: its changes grow about {2 ** min(trend, 1000):.2g}-fold a sweep;"
+        )
     else:
-        trouble = f"{settings.solver} did not converge in {count} sweeps ({last}); raise max_iter or iter_tol, or"
+        trouble = (
+            f"{settings.solver} did not converge in {count} sweeps ({last}); raise max_iter or iter_tol, or"
+        )
     return Run(result, count, 0, trouble + ' use solver="gmres" or "direct"', diverges)
 
 
@@ -103,7 +117,11 @@ def gmres(blocks: BlockSystem, settings: Settings) -> Run:
 
     side = np.concatenate(blocks.sides)
     residuals = [length(side)]
-    tolerance = magnitude(residuals[0]) + _SETTLED_BITS - system.bits if settings.iter_tol is None else settings.iter_tol
+    tolerance = (
+        magnitude(residuals[0]) + _SETTLED_BITS - system.bits
+        if settings.iter_tol is None
+        else settings.iter_tol
+    )
     basis: list[Array] = []
     columns: list[list[Scalar]] = []
     rotations: list[tuple[Scalar, Scalar]] = []
@@ -120,13 +138,19 @@ def gmres(blocks: BlockSystem, settings: Settings) -> Run:
                 column[k], vector = column[k] + overlap, vector - direction * overlap
         size = length(vector := system.settled(vector))
         for k, (cosine, sine) in enumerate(rotations):
-            column[k], column[k + 1] = _conjugate(cosine) * column[k] + sine * column[k + 1], cosine * column[k + 1] - sine * column[k]
+            column[k], column[k + 1] = (
+                _conjugate(cosine) * column[k] + sine * column[k + 1],
+                cosine * column[k + 1] - sine * column[k],
+            )
         diagonal = system.number((abs(column[-1]) ** 2 + size**2) ** 0.5)
         if magnitude(diagonal) == -math.inf:
             return Run(np.split(side * 0, cut), len(basis), math.inf)
         rotations.append((system.number(column[-1] / diagonal), system.number(size / diagonal)))
         columns.append([*map(system.number, column[:-1]), diagonal])
-        residuals[-1:] = _conjugate(rotations[-1][0]) * residuals[-1], system.number(-rotations[-1][1] * residuals[-1])
+        residuals[-1:] = (
+            _conjugate(rotations[-1][0]) * residuals[-1],
+            system.number(-rotations[-1][1] * residuals[-1]),
+        )
     combination, remaining = side * 0, residuals[:-1]
     for column, direction in zip(columns[::-1], basis[::-1]):
         coefficient = system.number(remaining.pop() / column[-1])
@@ -134,7 +158,10 @@ def gmres(blocks: BlockSystem, settings: Settings) -> Run:
         combination = combination + direction * coefficient
     inverse = max((-magnitude(column[-1]) for column in columns), default=0.0)
     is_solved = magnitude(residuals[-1]) <= tolerance or len(basis) == len(side)
-    trouble = f'gmres did not converge in {len(basis)} steps (the residual is {brief(abs(residuals[-1]), 2)}); raise max_iter or iter_tol, or use solver="direct"'
+    trouble = (
+        f"gmres did not converge in {len(basis)} steps (the residual is {brief(abs(residuals[-1]), 2)}); "
+        'raise max_iter or iter_tol, or use solver="direct"'
+    )
     return Run(preconditioned(system.settled(combination)), len(basis), inverse, "" if is_solved else trouble)
 
 

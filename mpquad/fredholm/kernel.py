@@ -87,7 +87,9 @@ class Kernel:
             fine = Balls(5 * bits)
             with fine.active():
                 points = objects(map(to_ball, y.tolist()))
-                near, middle, far = (self._beside(fine, points, power_of_two(-bits // part)) for part in (1, 2, 4))
+                near, middle, far = (
+                    self._beside(fine, points, power_of_two(-bits // part)) for part in (1, 2, 4)
+                )
                 limits = system.vector(near.sum(axis=0) / 2) if undefined(near) is None else near[0]
             gain, noise = 3, -bits
         with fine.active():
@@ -102,7 +104,9 @@ class Kernel:
         return limits
 
     def _beside(self, system: System, y: Array, step: Array) -> Array:
-        return np.array([self.function.attempt(system, system.settled(y + side), y) for side in (step, -step)])
+        return np.array(
+            [self.function.attempt(system, system.settled(y + side), y) for side in (step, -step)]
+        )
 
 
 def _is_quotient(node: Node) -> bool:

@@ -56,7 +56,11 @@ class Mesher:
         self.splits_diagonal = problem.kernel.has_kink and self._domain is not None
         # The rows of a split cell cost m^3, so those cells stay smaller.
         self._largest = max(64, ladder((1 if self.splits_diagonal else 2.6) * wanted / BITS_PER_DIGIT + 10))
-        own = self._largest if measure._pearson or not problem.is_bounded else max(_LARGEST_OWN_SIZE, self._largest)
+        own = (
+            self._largest
+            if measure._pearson or not problem.is_bounded
+            else max(_LARGEST_OWN_SIZE, self._largest)
+        )
         self._largest_own = int(min(own if self._domain else most_nodes / 2, (measure._most_degree - 1) / 2))
         if measure._atoms:
             self._largest_own = len(measure._atoms[0])
@@ -70,7 +74,9 @@ class Mesher:
         if domain is not None:
             features = Features(self._formulas())
             plain_count = 1 if problem.is_bounded else _SPANS_OF_A_PLAIN_TAIL
-            has_features = len(features.spans(domain.left, domain.right)) > plain_count or features.has_inner_breaks
+            has_features = (
+                len(features.spans(domain.left, domain.right)) > plain_count or features.has_inner_breaks
+            )
             # Interpolating at the measure's own nodes needs them spread over a finite support.
             is_spread = problem.is_bounded and self._is_spread()
             if has_features or self.splits_diagonal or (is_rough and not is_spread):
@@ -92,16 +98,24 @@ class Mesher:
     def _spans(self) -> list[Span]:
         domain = self._domain
         assert domain
-        spans = Features(self._formulas() + domain.integrand([]).formulas).spans(domain.left, domain.right, domain.points)
+        spans = Features(self._formulas() + domain.integrand([]).formulas).spans(
+            domain.left, domain.right, domain.points
+        )
         measure = spans[0].standard_measure
-        return list(spans[0].halves()) if self.splits_diagonal and measure.alpha != 0 and measure.beta != 0 else spans
+        return (
+            list(spans[0].halves())
+            if self.splits_diagonal and measure.alpha != 0 and measure.beta != 0
+            else spans
+        )
 
     def refined(self, tracked: Tracked, agreement: float, missing: float) -> list[Tracked]:
         """The cells that should agree to ``missing`` more bits; the same cell if nothing can be done."""
         span, m = tracked.cell.span, tracked.cell.m
         predicted, is_slow = tracked.size_for(agreement, missing), tracked.is_slow(agreement)
         largest = self._largest_own if span is None else self._largest
-        can_split = self._domain is not None and not (self._is_float and span and span.narrowness > FLOAT_BITS - 12)
+        can_split = self._domain is not None and not (
+            self._is_float and span and span.narrowness > FLOAT_BITS - 12
+        )
         if span and (span.open_side is not None or tracked.is_graded):
             largest //= 3
         elif is_slow and can_split:
@@ -140,4 +154,7 @@ class Mesher:
         elif agreement > RESOLVED_BITS and span.open_side is None:
             m = ladder(max(0.7 * m, FIRST_SIZE))
         halves = span.halves(cut)
-        return [Tracked(Cell(half, m), is_graded=is_graded and edge.is_given) for half, edge in zip(halves, span.edges)]
+        return [
+            Tracked(Cell(half, m), is_graded=is_graded and edge.is_given)
+            for half, edge in zip(halves, span.edges)
+        ]

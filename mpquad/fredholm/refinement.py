@@ -58,7 +58,11 @@ class Refinement:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         precision = settings.precision
-        default = math.log2(FLOAT_TOLERANCE) if precision.is_float else -(precision.digits + _SPARE_DIGITS) * BITS_PER_DIGIT
+        default = (
+            math.log2(FLOAT_TOLERANCE)
+            if precision.is_float
+            else -(precision.digits + _SPARE_DIGITS) * BITS_PER_DIGIT
+        )
         self._tolerance = default if settings.tol is None else settings.tol
         self._most_nodes = settings.max_nodes or (MOST_FLOAT_NODES if precision.is_float else MOST_NODES)
         self._system: System = conditioning.first_system(precision)
@@ -69,7 +73,8 @@ class Refinement:
                 y = probes(problem, self._window, self._system)[1:-1:7]
                 problem.kernel.values(self._system, y, y)
             self._rough = [
-                not self._mesher.splits_diagonal and is_rough(g, problem.measure, self._window, self._system, problem.is_bounded)
+                not self._mesher.splits_diagonal
+                and is_rough(g, problem.measure, self._window, self._system, problem.is_bounded)
                 for g in problem.sides
             ]
             self._mesh = self._mesher.first(any(self._rough))
@@ -90,30 +95,58 @@ class Refinement:
                 if log_sum([bound, current.rounding]) <= self._tolerance:
                     return self._finished(current, self._tolerance)
                 if self._is_limited_by_rounding(current, previous):
-                    if self._raise_precision(current.nodes, max(current.rounding, current.estimate) + self._system.bits):
+                    if self._raise_precision(
+                        current.nodes, max(current.rounding, current.estimate) + self._system.bits
+                    ):
                         previous = None
                         continue
                     return self._at_rounding_level(current)
                 trouble = self._refine(current, caution)
                 if trouble:
-                    if previous and current.inverse > max(previous.inverse + 1, RESOLVED_BITS) and log_sum(current.indicators) < -RESOLVED_BITS and current.estimate > -RESOLVED_BITS:
+                    if (
+                        previous
+                        and current.inverse > max(previous.inverse + 1, RESOLVED_BITS)
+                        and log_sum(current.indicators) < -RESOLVED_BITS
+                        and current.estimate > -RESOLVED_BITS
+                    ):
                         raise conditioning.singular_error(current.interpolants[0].solved, "the equation")
-                    return self._finished(current, max(bound, current.estimate) if bound < math.inf else current.estimate, trouble + self._advice())
+                    return self._finished(
+                        current,
+                        max(bound, current.estimate) if bound < math.inf else current.estimate,
+                        trouble + self._advice(),
+                    )
             previous = current
         if previous is None:
             raise ConvergenceError(f"no usable system was found in {_MOST_ROUNDS} rounds")
-        return self._finished(previous, previous.estimate, f"the tolerance was not met in {_MOST_ROUNDS} rounds{self._advice()}")
+        return self._finished(
+            previous, previous.estimate, f"the tolerance was not met in {_MOST_ROUNDS} rounds{self._advice()}"
+        )
 
     def _solved(self) -> Round | None:
         """None if the mesh or the precision had to change."""
         problem, settings, system = self._problem, self._settings, self._system
         cells, nodes = [tracked.cell for tracked in self._mesh], _node_count(self._mesh)
         progress.report(f"{nodes} nodes in {len(cells)} panels")
-        blocks = Blocks(problem, cells, system, settings.rule, splits_diagonal=self._mesher.splits_diagonal, rough=self._rough)
+        blocks = Blocks(
+            problem,
+            cells,
+            system,
+            settings.rule,
+            splits_diagonal=self._mesher.splits_diagonal,
+            rough=self._rough,
+        )
         if cells[0].span is None:
-            problem.measure._check_data(int(min(blocks.patches[0].recipe.needed_degree, problem.measure._most_degree)), settings.precision)
-        interpolants = [Interpolant(blocks, side, solvers.solve(blocks, side, settings)) for side in range(len(problem.sides))]
-        worst = max((interpolant.solved for interpolant in interpolants), key=lambda solved: solved.amplification)
+            problem.measure._check_data(
+                int(min(blocks.patches[0].recipe.needed_degree, problem.measure._most_degree)),
+                settings.precision,
+            )
+        interpolants = [
+            Interpolant(blocks, side, solvers.solve(blocks, side, settings))
+            for side in range(len(problem.sides))
+        ]
+        worst = max(
+            (interpolant.solved for interpolant in interpolants), key=lambda solved: solved.amplification
+        )
         if worst.trouble and not worst.values:
             raise ConvergenceError(worst.trouble)
         try:
@@ -124,7 +157,10 @@ class Refinement:
         if settings.solver == "gmres" or any(not partner.values for partner in partners):
             worst = max([worst, *partners], key=lambda solved: solved.amplification)
         rounding = conditioning.rounding(worst, system)
-        is_large = worst.amplification - worst.inverse > GUARD_BITS / 4 and worst.amplification > system.bits - GUARD_BITS / 4
+        is_large = (
+            worst.amplification - worst.inverse > GUARD_BITS / 4
+            and worst.amplification > system.bits - GUARD_BITS / 4
+        )
         if conditioning.is_singular(worst, settings.precision) and not is_large:
             if self._singular or not self._grow_everywhere():
                 raise conditioning.singular_error(worst, "the equation")
@@ -132,20 +168,31 @@ class Refinement:
             return None
         self._singular = None
         # Doubles go on while they can, since only then does it show how large the mesh has to be.
-        bearable = max(self._tolerance - 1, math.log2(_FAIR_FLOAT_TOLERANCE) if system.is_float else -math.inf)
+        bearable = max(
+            self._tolerance - 1, math.log2(_FAIR_FLOAT_TOLERANCE) if system.is_float else -math.inf
+        )
         if rounding > bearable and self._raise_precision(nodes, worst.amplification):
             return None
         groups = checkpoints(blocks, self._window, probes(problem, self._window, system))
         assessments = [assess(interpolant, groups) for interpolant in interpolants]
         blocks.forget_factors()
-        errors = [s.error + worst.amplification for side in range(len(interpolants)) for s in blocks.sources(side) if s]
+        errors = [
+            s.error + worst.amplification
+            for side in range(len(interpolants))
+            for s in blocks.sources(side)
+            if s
+        ]
         indicators = np.max([assessment.indicators for assessment in assessments], axis=0)
         estimate = max(assessment.estimate for assessment in assessments)
         interpolants.sort(key=lambda interpolant: not interpolant.solved.trouble)
-        return Round(interpolants, assessments, nodes, worst.inverse, estimate, indicators, max([rounding, *errors]))
+        return Round(
+            interpolants, assessments, nodes, worst.inverse, estimate, indicators, max([rounding, *errors])
+        )
 
     def _raise_precision(self, nodes: int, lost: float) -> bool:
-        finer = conditioning.finer_system(self._problem, self._system, nodes, lost, max(-self._tolerance, self._settings.precision.bits))
+        finer = conditioning.finer_system(
+            self._problem, self._system, nodes, lost, max(-self._tolerance, self._settings.precision.bits)
+        )
         if finer is not None and self._system.is_float and not self._settings.max_nodes:
             self._most_nodes = MOST_NODES
             self._outlook = Outlook(MOST_NODES)
@@ -163,7 +210,9 @@ class Refinement:
         y = probes(self._problem, self._window, self._system)
         log_u = self._problem.log_u(self._system, y)
         change = max(
-            float(relative(np.array(weighted_largest(self._system, now.values - then.values, log_u)), now.norm))
+            float(
+                relative(np.array(weighted_largest(self._system, now.values - then.values, log_u)), now.norm)
+            )
             for now, then in zip(current.assessments, previous.assessments)
         )
         bound, caution = max(change, current.estimate) + _SAFETY_BITS + 1, float(_SAFETY_BITS)
@@ -182,7 +231,10 @@ class Refinement:
             return False
         if current.estimate < current.rounding + 1 and current.rounding > self._tolerance - 1:
             return True
-        return self._tolerance - _SAFETY_BITS - 2 < current.estimate < current.rounding + _NOISE_BAND_BITS and current.estimate > previous.estimate - 1
+        return (
+            self._tolerance - _SAFETY_BITS - 2 < current.estimate < current.rounding + _NOISE_BAND_BITS
+            and current.estimate > previous.estimate - 1
+        )
 
     def _at_rounding_level(self, current: Round) -> Refined:
         reached = max(current.rounding, current.estimate + 1)
@@ -198,18 +250,26 @@ class Refinement:
         """Choose the next mesh, or say why there is no point in one."""
         indicators = current.indicators
         gain = max(current.estimate - log_sum(indicators), 0) if indicators.max() > -math.inf else 0
-        goal = max(self._tolerance - min(caution, GUARD_BITS), current.rounding - 1 if self._system.is_float else -math.inf)
+        goal = max(
+            self._tolerance - min(caution, GUARD_BITS),
+            current.rounding - 1 if self._system.is_float else -math.inf,
+        )
         target = goal - gain - math.log2(len(indicators)) - 1
         if indicators.max() <= target:
             return "" if self._grow_everywhere() or self._problem.measure._atoms else self._exhausted(current)
-        agreements = np.min([np.where(a.indicators > target, a.agreements, math.inf) for a in current.assessments], axis=0)
+        agreements = np.min(
+            [np.where(a.indicators > target, a.agreements, math.inf) for a in current.assessments], axis=0
+        )
         cells = list(zip(self._mesh, agreements.tolist(), (indicators - target).tolist()))
         if self._outlook.is_hopeless(cells, current.nodes, log_sum(indicators), current.estimate - goal):
             return (
-                f"convergence is too slow: at {current.nodes} nodes the error is about {_shown(current.estimate)}, "
+                f"convergence is too slow: at {current.nodes} nodes the error is about "
+                f"{_shown(current.estimate)}, "
                 f"and at this rate max_nodes = {self._most_nodes} cannot reach {_shown(self._tolerance)}"
             )
-        mesh = [piece for cell in cells for piece in (self._mesher.refined(*cell) if cell[2] > 0 else cell[:1])]
+        mesh = [
+            piece for cell in cells for piece in (self._mesher.refined(*cell) if cell[2] > 0 else cell[:1])
+        ]
         if mesh == self._mesh or _node_count(mesh) > self._most_nodes:
             return self._exhausted(current)
         self._mesh = mesh
@@ -223,17 +283,25 @@ class Refinement:
         return True
 
     def _exhausted(self, current: Round) -> str:
-        return f"at {current.nodes} nodes the error is about {_shown(current.estimate)}, not {_shown(self._tolerance)}, and a finer mesh would exceed max_nodes = {self._most_nodes} or the measure's data"
+        return (
+            f"at {current.nodes} nodes the error is about {_shown(current.estimate)}, not "
+            f"{_shown(self._tolerance)}, and a finer mesh would exceed max_nodes = {self._most_nodes} or "
+            "the measure's data"
+        )
 
     def _advice(self) -> str:
-        kink = '; if the kernel has a kink or jump at x = y, pass diagonal="kink"' * (not self._problem.kernel.has_kink)
+        kink = '; if the kernel has a kink or jump at x = y, pass diagonal="kink"' * (
+            not self._problem.kernel.has_kink
+        )
         far = "; a smaller domain or a decaying u may help" * (not self._problem.is_bounded)
         return f"{kink}{far}; else raise tol or max_nodes"
 
     @staticmethod
     def _finished(current: Round, tolerance: float, trouble: str = "") -> Refined:
         interpolants = sorted(current.interpolants, key=lambda interpolant: interpolant.side)
-        return Refined(interpolants, [assessment.norm for assessment in current.assessments], tolerance, trouble)
+        return Refined(
+            interpolants, [assessment.norm for assessment in current.assessments], tolerance, trouble
+        )
 
 
 def _node_count(mesh: list[Tracked]) -> int:

@@ -1,7 +1,7 @@
 """A solution as users hold it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Any, NoReturn
 
@@ -13,7 +13,14 @@ from mpquad.arithmetic.scalars import Array, Scalar, brief, magnitude, objects, 
 from mpquad.display import Card, Shown
 from mpquad.errors import ConvergenceError, InputError, MpquadError, PrecisionError, quoted
 from mpquad.fredholm import conditioning, functionals
-from mpquad.fredholm.interpolant import Interpolant, checkpoints, largest_error, probes, weighted_largest, window
+from mpquad.fredholm.interpolant import (
+    Interpolant,
+    checkpoints,
+    largest_error,
+    probes,
+    weighted_largest,
+    window,
+)
 from mpquad.fredholm.problem import Problem, Settings
 from mpquad.inputs.functions import read_function, undefined
 from mpquad.inputs.numbers import Exact, ball_of, read_real
@@ -28,15 +35,26 @@ _SHOWN_POINTS = 5
 class Solution(Shown):
     """A Nyström interpolant. ``sol(y)`` is f, for a number or an array. Immutable."""
 
+    _NO_VALUE = "no value"
+
     _interpolant: Interpolant
     _settings: Settings
     _tolerance: float | None
-    """log2 of the relative error, if ``solve`` chose the size; then ``_norm`` is log2 of the largest |f u|."""
+    """log2 of the relative error, if ``solve`` chose the size; ``_norm`` is log2 of the largest |f u|."""
     _norm: float
     _rebuild: tuple[Callable[..., Any], tuple[Any, ...]]
 
-    def __init__(self, interpolant: Interpolant, settings: Settings, rebuild: tuple[Callable[..., Any], tuple[Any, ...]], tolerance: float | None = None, norm: float = -math.inf) -> None:
-        vars(self).update(_interpolant=interpolant, _settings=settings, _rebuild=rebuild, _tolerance=tolerance, _norm=norm)
+    def __init__(
+        self,
+        interpolant: Interpolant,
+        settings: Settings,
+        rebuild: tuple[Callable[..., Any], tuple[Any, ...]],
+        tolerance: float | None = None,
+        norm: float = -math.inf,
+    ) -> None:
+        vars(self).update(
+            _interpolant=interpolant, _settings=settings, _rebuild=rebuild, _tolerance=tolerance, _norm=norm
+        )
 
     @property
     def m(self) -> int:
@@ -96,7 +114,7 @@ class Solution(Shown):
 
     @cached_property
     def condition(self) -> Scalar:
-        """The condition number of the weighted system in the infinity norm; for ``split``, the larger of two."""
+        """Of the weighted system, in the infinity norm; for ``split``, the larger of the two."""
         blocks, used = self._interpolant.blocks, tuple(self._interpolant.solved.values)
         systems = [(part,) for part in used] if self.solver == "split" else [tuple(sorted(used))]
         with blocks.system.active():
@@ -109,7 +127,9 @@ class Solution(Shown):
         default = math.log2(_FLOAT_INTEGRAL_TOLERANCE) if precision.is_float else -precision.bits - 2
         tolerance = default if self._tolerance is None else self._tolerance
         kinks_at_nodes = self._tolerance is None and self._problem.kernel.has_kink
-        value, error = functionals.integral(self._interpolant, read_function(h, "h"), tolerance, kinks_at_nodes)
+        value, error = functionals.integral(
+            self._interpolant, read_function(h, "h"), tolerance, kinks_at_nodes
+        )
         with working(precision.working_bits):
             return rounded(value, precision, error)
 
@@ -143,7 +163,9 @@ class Solution(Shown):
                 side = g.values(system, objects(map(ball_of, exact)))
         integral = interpolant.integral(rows)
         values = side - integral
-        errors = np.maximum(system.magnitudes(side), system.magnitudes(integral)) + conditioning.rounding(interpolant.solved, system)
+        errors = np.maximum(system.magnitudes(side), system.magnitudes(integral)) + conditioning.rounding(
+            interpolant.solved, system
+        )
         if self._tolerance is not None:
             errors = np.maximum(errors, self._promised(y, values, rows))
         return self._rounded(values, errors)
@@ -159,21 +181,31 @@ class Solution(Shown):
         if not outside.any() and self._problem.u is None:
             return promised
         estimates = system.magnitudes(self._interpolant.error(rows))
-        allowed = np.maximum(promised, system.magnitudes(values) + self._tolerance) + BITS_PER_DIGIT * 3 * (self._settings.tol is None)
+        allowed = np.maximum(promised, system.magnitudes(values) + self._tolerance) + BITS_PER_DIGIT * 3 * (
+            self._settings.tol is None
+        )
         failed = outside & (estimates > allowed)
         if failed.any():
             raise ConvergenceError(
-                f"y = {brief(y[failed][0])} lies outside [{brief(left)}, {brief(right)}], where the tolerance holds, and the "
-                f"error there is about {brief(power_of_two(estimates[failed][0]), 2)}; solve with a domain that includes it",
+                f"y = {brief(y[failed][0])} lies outside [{brief(left)}, {brief(right)}], "
+                "where the tolerance holds, and the "
+                f"error there is about {brief(power_of_two(estimates[failed][0]), 2)}; "
+                "solve with a domain that includes it",
                 self,
             )
         # Where u is small the promise is weak, and the estimate at the point says more.
-        return np.where(outside, estimates + 2, np.minimum(promised, np.maximum(estimates + 4, self._norm + self._tolerance)))
+        return np.where(
+            outside,
+            estimates + 2,
+            np.minimum(promised, np.maximum(estimates + 4, self._norm + self._tolerance)),
+        )
 
     def _errors(self, y: Array, exact: list[Exact] | None) -> list[Scalar]:
         interpolant, blocks = self._interpolant, self._interpolant.blocks
         rows = cache(lambda part: blocks.rows(part, y))
-        noise = blocks.system.magnitudes(interpolant.integral(rows)) + conditioning.rounding(interpolant.solved, blocks.system)
+        noise = blocks.system.magnitudes(interpolant.integral(rows)) + conditioning.rounding(
+            interpolant.solved, blocks.system
+        )
         return self._rounded(interpolant.error(rows), noise)
 
     def _rounded(self, values: Array, errors: Array) -> list[Scalar]:
@@ -181,7 +213,9 @@ class Solution(Shown):
             raise PrecisionError("the solution overflows float64 there; give dps a number of digits")
         if values.dtype != object:
             return list(values.tolist())
-        return [rounded(value, self._settings.precision, error) for value, error in zip(values, errors.tolist())]
+        return [
+            rounded(value, self._settings.precision, error) for value, error in zip(values, errors.tolist())
+        ]
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a solution is immutable")
@@ -194,7 +228,7 @@ class Solution(Shown):
     def __repr__(self) -> str:
         return str(self)
 
-    def _card(self) -> Card:
+    def _card(self, points: Sequence[str] = ()) -> Card:
         size = f"m = {self.m}" + f" in {self.panels} panels" * (self.panels > 1)
         sweeps = f", {self.iterations} iterations" * bool(self.iterations)
         facts = [
@@ -208,7 +242,8 @@ class Solution(Shown):
             facts.append(("error estimate", brief(self.error_estimate, 2)))
         except MpquadError as error:
             facts.append(("error estimate", f"none: {error}"))
-        return Card("solution of f(y) + ∫ k(x, y) f(x) dμ(x) = g(y)", facts, ["y", "f(y)"], [[y, self._shown_at(y)] for y in self._shown_points()])
+        rows = [[y, str(self(y))] for y in points] or [[y, self._shown_at(y)] for y in self._shown_points()]
+        return Card("solution of f(y) + ∫ k(x, y) f(x) dμ(x) = g(y)", facts, ["y", "f(y)"], rows)
 
     def _shown_points(self) -> list[str]:
         """Short decimals across the domain."""
@@ -216,11 +251,15 @@ class Solution(Shown):
         places = max(0, 2 - math.floor(math.log10(right - left))) if right > left else 15
         inner = np.linspace(left, right, _SHOWN_POINTS).tolist()
         unit = 10**places
-        points = [math.ceil(left * unit) / unit, *(round(y, places) for y in inner[1:-1]), math.floor(right * unit) / unit]
+        points = [
+            math.ceil(left * unit) / unit,
+            *(round(y, places) for y in inner[1:-1]),
+            math.floor(right * unit) / unit,
+        ]
         return list(dict.fromkeys(f"{y + 0.0:.15g}" for y in points))
 
     def _shown_at(self, y: str) -> str:
         try:
             return str(self(y))
         except MpquadError:
-            return "no value"
+            return self._NO_VALUE

@@ -64,21 +64,33 @@ def _conditioning(factors: Factors) -> Solved:
 def _joined(results: list[Solved]) -> Solved:
     values = {part: piece for result in results for part, piece in result.values.items()}
     complete = all(result.values for result in results)
-    return Solved(values if complete else {}, max(r.amplification for r in results), max(r.inverse for r in results))
+    return Solved(
+        values if complete else {}, max(r.amplification for r in results), max(r.inverse for r in results)
+    )
 
 
 def _iterative(blocks: Blocks, side: int, settings: Settings) -> Solved:
     solver, system = settings.solver, blocks.system
     implicit = {"two_lu": PARTS, "gmres": PARTS, "one_lu": (0,), "richardson": ()}[solver]
     # The paper starts from the companion's own solution; b is needed too if a sweep reads the old one.
-    starts = [] if solver == "gmres" else [direct(blocks, side, (part,)) for part in PARTS if part or settings.simultaneous or not implicit]
+    starts = (
+        []
+        if solver == "gmres"
+        else [
+            direct(blocks, side, (part,)) for part in PARTS if part or settings.simultaneous or not implicit
+        ]
+    )
     start = _joined(starts) if starts else Solved({}, 0, -math.inf)
     if starts and not start.values:
         return start
     sides = [_scaled_side(blocks, side, part) for part in PARTS]
     factors = {part: blocks.factors((part,), shared=True) for part in implicit}
     if any(factor.amplification > system.bits - 8 for factor in factors.values()):
-        return replace(start, values={}, trouble=f'a diagonal block is singular, so {solver} cannot run; use solver="direct"')
+        return replace(
+            start,
+            values={},
+            trouble=f'a diagonal block is singular, so {solver} cannot run; use solver="direct"',
+        )
     needed = [(i, j) for i in PARTS for j in PARTS if i != j or i not in implicit]
     block_system = iterations.BlockSystem(
         system,
@@ -86,12 +98,21 @@ def _iterative(blocks: Blocks, side: int, settings: Settings) -> Solved:
         factors,
         sides,
         # The paper's test measures f u; without a tolerance, the scaled unknowns are measured.
-        [blocks.powers((blocks.log_u(p) - blocks.log_scale(p)) if settings.iter_tol is not None else 0 * blocks.log_scale(p)) for p in PARTS],
+        [
+            blocks.powers(
+                (blocks.log_u(p) - blocks.log_scale(p))
+                if settings.iter_tol is not None
+                else 0 * blocks.log_scale(p)
+            )
+            for p in PARTS
+        ],
     )
     if solver == "gmres":
         run = iterations.gmres(block_system, settings)
     else:
-        run = iterations.sweeps(block_system, {part: piece * blocks.scale(part) for part, piece in start.values.items()}, settings)
+        run = iterations.sweeps(
+            block_system, {part: piece * blocks.scale(part) for part, piece in start.values.items()}, settings
+        )
     values = {part: piece / blocks.scale(part) for part, piece in zip(PARTS, run.vectors)}
     size = max((factor.size for factor in factors.values()), default=0.0)
     amplification, inverse = max(start.amplification, run.inverse + size), max(start.inverse, run.inverse)

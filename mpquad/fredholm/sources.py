@@ -44,10 +44,16 @@ class Source:
 
 def _bits(system: System) -> tuple[int, int]:
     """The integrator's working precision and the bits to ask of it."""
-    return (system.bits + GUARD_BITS, system.bits) if system.is_float else (system.bits, system.bits - GUARD_BITS * 5 // 8)
+    return (
+        (system.bits + GUARD_BITS, system.bits)
+        if system.is_float
+        else (system.bits, system.bits - GUARD_BITS * 5 // 8)
+    )
 
 
-def is_rough(g: Function, measure: Measure, window: tuple[Exact, Exact], system: System, is_bounded: bool) -> bool:
+def is_rough(
+    g: Function, measure: Measure, window: tuple[Exact, Exact], system: System, is_bounded: bool
+) -> bool:
     """Whether g takes the integrator more than a few plain panels."""
     if measure._density is None or measure.support is None:
         return False
@@ -56,11 +62,13 @@ def is_rough(g: Function, measure: Measure, window: tuple[Exact, Exact], system:
     with working(bits):
         if g.expression is not None:
             features = Features([g.expression])
-            features.spans(*map(Edge, measure.support), graded=False)
+            features.spans(Edge(measure.support[0]), Edge(measure.support[1]), graded=False)
             if features.has_inner_breaks:
                 return True
         integrand, features, spans = Domain.between(*window).prepare([g], in_doubles)
-        outcome = Refinement(integrand, features, _EVALUATIONS_TO_JUDGE).run(spans, min(wanted, _COARSE_BITS) if in_doubles else wanted, beside_size=True)
+        outcome = Refinement(integrand, features, _EVALUATIONS_TO_JUDGE).run(
+            spans, min(wanted, _COARSE_BITS) if in_doubles else wanted, beside_size=True
+        )
     is_plain = not outcome.trouble and all(isinstance(panel, PairPanel) for panel in outcome.panels)
     return not is_plain or len(outcome.panels) > _PANELS_OF_A_SMOOTH_SIDE[not is_bounded]
 
@@ -69,25 +77,38 @@ def source(g: Function, measure: Measure, patch: Patch, system: System) -> Sourc
     domain = Domain.of(measure)
     span = patch.cell.span or Span(domain.left, domain.right)
     points = tuple(p for p in domain.points if order(span.left.point, p) < 0 < order(span.right.point, p))
-    domain = replace(domain, left=replace(span.left, is_given=True), right=replace(span.right, is_given=True), points=points)
+    domain = replace(
+        domain,
+        left=replace(span.left, is_given=True),
+        right=replace(span.right, is_given=True),
+        points=points,
+    )
     bits, wanted = _bits(system)
     in_doubles = system.is_float and not g.takes_any_precision
     with working(bits):
         wave = _wave(span, 2 * patch.cell.m)
         integrand, features, spans = domain.prepare([g, wave], in_doubles)
         budget = EVALUATIONS_AT_50_DIGITS * max(1, bits // 200)
-        outcome = Refinement(integrand, features, budget, keep=True).run(spans, min(wanted, _COARSE_BITS) if integrand.coarse else wanted, beside_size=True)
+        outcome = Refinement(integrand, features, budget, keep=True).run(
+            spans, min(wanted, _COARSE_BITS) if integrand.coarse else wanted, beside_size=True
+        )
         if outcome.trouble:
             raise ConvergenceError(f"the right side cannot be integrated: {outcome.trouble}")
         x, terms = map(np.concatenate, zip(*(batch for panel in outcome.panels for batch in panel.kept())))
         left, width = ball_of(span.anchor(0)), span.width()
         t, terms = system.vector((x - left) / width), system.vector(terms * domain.factor() / wave.balls(x))
         if patch.cell.span is None:
-            parts = [system.settled((patch.nodes(p).x - system.number(left)) / system.number(width)) for p in (0, 1)]
+            parts = [
+                system.settled((patch.nodes(p).x - system.number(left)) / system.number(width))
+                for p in (0, 1)
+            ]
         else:
             parts = [system.vector(patch.standard(p)[0])[patch.nodes(p).kept] for p in (0, 1)]
     padding = -len(t) % _ROW
-    t, terms = (np.concatenate([part, part[:1].repeat(padding) * keep]).reshape(-1, _ROW) for part, keep in ((t, 1), (terms, 0)))
+    t, terms = (
+        np.concatenate([part, part[:1].repeat(padding) * keep]).reshape(-1, _ROW)
+        for part, keep in ((t, 1), (terms, 0))
+    )
     moments = Lagrange(system, np.concatenate(parts)).sums(t, terms).sum(axis=0)
     first, second = np.split(system.settled(moments), [len(parts[0])])
     return Source((first, second), outcome.error - outcome.size if outcome.size > -math.inf else -math.inf)
@@ -98,4 +119,8 @@ def _wave(span: Span, degree: int) -> Formula:
     with working(current_bits() + math.ceil(span.narrowness)):
         half = to_fraction(span.width()) / 2
         centre = to_fraction(ball_of(span.anchor(0))) + half
-    return Formula(2 + call("cos", degree * call("acos", (X - centre) / (half * (1 + Fraction(1, 2**30))))), "a test polynomial", "T")
+    return Formula(
+        2 + call("cos", degree * call("acos", (X - centre) / (half * (1 + Fraction(1, 2**30))))),
+        "a test polynomial",
+        "T",
+    )

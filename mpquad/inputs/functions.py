@@ -301,7 +301,9 @@ def read_function(source: Any, role: str, arity: int = 1) -> Function:
         try:
             node = number_node(source, role)
         except InputError as error:
-            raise type(error)(f"{role} must be text, a SymPy expression, a callable or a number: {error}") from None
+            raise type(error)(
+                f"{role} must be text, a SymPy expression, a callable or a number: {error}"
+            ) from None
         label = str(node)
     if node in (tree.INFINITY, -tree.INFINITY):
         raise InputError(f"{role} must be finite")

@@ -123,7 +123,9 @@ FUNCTIONS: dict[str, Entry] = {
     "sin": Entry(lambda x: x.sin(), np.sin, _cos),
     "cos": Entry(lambda x: x.cos(), np.cos, lambda x: -_sin(x)),
     "tan": Entry(lambda x: x.tan(), np.tan, lambda x: _cos(x) ** -2, lambda x: [_cos(x)]),
-    "sinc": Entry(lambda x: x.sinc(), lambda x: np.sinc(x / np.pi), lambda x: (_cos(x) - call("sinc", x)) / x),
+    "sinc": Entry(
+        lambda x: x.sinc(), lambda x: np.sinc(x / np.pi), lambda x: (_cos(x) - call("sinc", x)) / x
+    ),
     "asin": Entry(_method("asin", -1, 1), np.arcsin, lambda x: 1 / _sqrt(1 - x**2), _at_plus_minus_one),
     "acos": Entry(_method("acos", -1, 1), np.arccos, lambda x: -1 / _sqrt(1 - x**2), _at_plus_minus_one),
     "atan": Entry(lambda x: x.atan(), np.arctan, lambda x: 1 / (1 + x**2)),
@@ -135,14 +137,21 @@ FUNCTIONS: dict[str, Entry] = {
     "atanh": Entry(_method("atanh", -1, 1), np.arctanh, lambda x: 1 / (1 - x**2), _at_plus_minus_one),
     "abs": Entry(abs, np.abs, partial(call, "sign"), _at_zero),
     "sign": Entry(_real_only(arb.sgn), np.sign, _flat, _at_zero),
-    "heaviside": Entry(_real_only(lambda x: (1 + x.sgn()) / 2), lambda x: np.heaviside(x, 0.5), _flat, _at_zero),
+    "heaviside": Entry(
+        _real_only(lambda x: (1 + x.sgn()) / 2), lambda x: np.heaviside(x, 0.5), _flat, _at_zero
+    ),
     "floor": Entry(_real_only(arb.floor), np.floor, _flat, _at_integers),
     "ceil": Entry(_real_only(arb.ceil), np.ceil, _flat, _at_integers),
     "min": Entry(_real_only(arb.min), np.minimum, None, lambda a, b: [a - b], arity=2),
     "max": Entry(_real_only(arb.max), np.maximum, None, lambda a, b: [a - b], arity=2),
     "re": Entry(lambda x: x.real, np.real, None),
     "im": Entry(lambda x: x.imag, np.imag, None),
-    "gamma": Entry(lambda x: x.gamma(), _special("gamma"), lambda x: call("gamma", x) * call("digamma", x), _at_gamma_poles),
+    "gamma": Entry(
+        lambda x: x.gamma(),
+        _special("gamma"),
+        lambda x: call("gamma", x) * call("digamma", x),
+        _at_gamma_poles,
+    ),
     "digamma": Entry(lambda x: x.digamma(), _special("digamma"), None, _at_gamma_poles),
     "erf": Entry(lambda x: x.erf(), _special("erf"), lambda x: 2 / _sqrt(PI) * _exp(-(x**2))),
     "erfc": Entry(lambda x: x.erfc(), _special("erfc"), lambda x: -2 / _sqrt(PI) * _exp(-(x**2))),
@@ -162,7 +171,7 @@ FUNCTIONS: dict[str, Entry] = {
         lambda m: (call("ellipe", m) - call("ellipk", m)) / (2 * m),
         lambda m: [1 - m],
     ),
-}  # fmt: skip
+}
 
 
 def _reciprocal(name: str) -> Callable[[Node], Node]:
@@ -207,7 +216,9 @@ def function_call(name: str, args: list[Node]) -> Node | None:
     name = ALIASES.get(name, name)
     if name in ("min", "max") and len(args) > 2:
         middle = len(args) // 2
-        halves = [function_call(name, half) if len(half) > 1 else half[0] for half in (args[:middle], args[middle:])]
+        halves = [
+            function_call(name, half) if len(half) > 1 else half[0] for half in (args[:middle], args[middle:])
+        ]
         args = [half for half in halves if half is not None]
     if (name, len(args)) in REWRITES:
         return REWRITES[name, len(args)](*args)

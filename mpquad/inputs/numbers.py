@@ -203,7 +203,7 @@ def read_parameter(value: object, role: str) -> Exact:
 def read_interval(interval: Any, role: str = "interval") -> tuple[End, End]:
     """Two ends, in the order given."""
     try:
-        left, right = () if isinstance(interval, str | set | dict) else interval
+        left, right = [] if isinstance(interval, str | set | dict) else interval
     except (TypeError, ValueError):
         raise InputError(f'{role} must be a pair such as (0, "pi/2"), not {quoted(interval)}') from None
     for end in (left, right):
@@ -231,7 +231,11 @@ def _warn_if_rounded(value: object, role: str) -> None:
         return
     for unit, suffix in ((1.0, ""), (math.pi, "*pi")):
         simple = Fraction(value / unit).limit_denominator(_SIMPLE_DENOMINATOR)
-        if simple.denominator + len(suffix) > 1 and abs(simple) < _SIMPLE_DENOMINATOR and math.isclose(simple * unit, value, rel_tol=1e-15):
+        if (
+            simple.denominator + len(suffix) > 1
+            and abs(simple) < _SIMPLE_DENOMINATOR
+            and math.isclose(simple * unit, value, rel_tol=1e-15)
+        ):
             meant = f"{simple}{suffix}".removeprefix("1*")
             warn(f'{role} = {value} is taken as exactly that decimal; write "{meant}" if you mean that')
             return

@@ -180,7 +180,9 @@ class _Parser:
         if self.variables and set(name) <= set(self.variables):
             self.fail(f"write {'*'.join(name)} for a product")
         close = difflib.get_close_matches(name[:40], sorted([*FUNCTION_NAMES, *_CONSTANTS]), 1, 0.7)
-        known = f"the variables are {' and '.join(self.variables)}" if self.variables else "it must be a number"
+        known = (
+            f"the variables are {' and '.join(self.variables)}" if self.variables else "it must be a number"
+        )
         self.fail(f"unknown name {quoted(name)}; " + (f"did you mean {close[0]}?" if close else known))
 
     def unexpected(self) -> NoReturn:

@@ -133,7 +133,10 @@ def combine(op: str, operands: Sequence[Node]) -> Node:
     neutral = constant = Fraction(op == "mul")
     others = []
     for operand in operands:
-        if operand.op == "num" and constant.numerator.bit_length() + constant.denominator.bit_length() < _FOLDED_BITS:
+        if (
+            operand.op == "num"
+            and constant.numerator.bit_length() + constant.denominator.bit_length() < _FOLDED_BITS
+        ):
             constant = constant * operand.value if op == "mul" else constant + operand.value
         else:
             others.append(operand)

@@ -44,8 +44,15 @@ class _Stuck(Exception):
 
 
 class Refinement:
-    def __init__(self, integrand: Integrand, features: Features, most_evaluations: int, keep: bool = False) -> None:
-        self.integrand, self._features, self._most_evaluations, self._keep = integrand, features, most_evaluations, keep
+    def __init__(
+        self, integrand: Integrand, features: Features, most_evaluations: int, keep: bool = False
+    ) -> None:
+        self.integrand, self._features, self._most_evaluations, self._keep = (
+            integrand,
+            features,
+            most_evaluations,
+            keep,
+        )
         self._holes = 0
 
     def run(self, spans: Sequence[Span], wanted: float, beside_size: bool = False) -> Outcome:
@@ -56,13 +63,19 @@ class Refinement:
             noise = log_sum([2 * panel.noise for panel in panels]) / 2
             open_panels = [panel for panel in panels if panel.error > panel.noise + _NOISE_MARGIN_BITS]
             error = log_sum([panel.error for panel in open_panels])
-            target = max((size if beside_size else magnitude(value)) - wanted, size + LOSS_BITS - current_bits(), noise)
+            target = max(
+                (size if beside_size else magnitude(value)) - wanted, size + LOSS_BITS - current_bits(), noise
+            )
             try:
                 if error > target:
                     panels = self._round(panels, open_panels, target, size)
                 elif any([panel.audit(self.integrand) for panel in panels]):  # noqa: C419 - audit them all
                     continue
-                elif size == -math.inf and not self.integrand.is_text and len(panels) < _LEAST_PANELS_FOR_NOTHING:
+                elif (
+                    size == -math.inf
+                    and not self.integrand.is_text
+                    and len(panels) < _LEAST_PANELS_FOR_NOTHING
+                ):
                     panels = [self._pair(half) for panel in panels for half in panel.span.halves()]
                 else:
                     for panel in panels:
@@ -72,7 +85,9 @@ class Refinement:
                 error = math.inf if stuck.diverges else log_sum([error, noise, *_remainder_sizes(panels)])
                 return Outcome(value, error, size, panels, stuck.reason, stuck.diverges)
 
-    def _round(self, panels: list[Panel], open_panels: list[Panel], target: float, size: float) -> list[Panel]:
+    def _round(
+        self, panels: list[Panel], open_panels: list[Panel], target: float, size: float
+    ) -> list[Panel]:
         progress.report(f"{len(panels)} panels, {self.integrand.evaluations:,} evaluations")
         share = target - math.log2(len(panels)) - 1
         threshold = max(share, max(panel.error for panel in open_panels) - _ROUND_BITS)
@@ -142,7 +157,11 @@ class Refinement:
         span = panel.span
         simple = dyadic_near(span.anchor(0), panel.hole - ball_of(span.anchor(0)))
         point: Fraction = simple if (panel.hole - ball_of(simple)).contains(0) else to_fraction(panel.hole)
-        if self._holes > _MOST_HOLES or order(span.left.point, point) >= 0 or order(point, span.right.point) >= 0:
+        if (
+            self._holes > _MOST_HOLES
+            or order(span.left.point, point) >= 0
+            or order(point, span.right.point) >= 0
+        ):
             raise self.integrand.factors[0].failure(panel.hole)
         return Edge(point, is_suspect=True)
 
@@ -150,13 +169,30 @@ class Refinement:
         span, bits = panel.span, current_bits()
         where = f"between x = {place(span.left.point)} and {place(span.right.point)}"
         # Each step along an oscillating tail costs several times all the steps before it.
-        is_endless = span.open_side is not None and isinstance(panel, PairPanel) and not panel.dies_quickly and panel.agreement == 0
+        is_endless = (
+            span.open_side is not None
+            and isinstance(panel, PairPanel)
+            and not panel.dies_quickly
+            and panel.agreement == 0
+        )
         if self.integrand.evaluations * (_TAIL_STEP_COST if is_endless else 1) > self._most_evaluations:
-            cause = "oscillates or decays too slowly" if span.open_side is not None else "oscillates or is rough"
-            raise _Stuck(f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; raise that, or name breaks in points")
+            cause = (
+                "oscillates or decays too slowly" if span.open_side is not None else "oscillates or is rough"
+            )
+            raise _Stuck(
+                f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; "
+                "raise that, or name breaks in points"
+            )
         if span.open_side is not None:
-            if panel.size > size - 1 and (magnitude(panel.value) > 2**20 or panel.failures > 6 or magnitude(span.width()) > _MOST_TAIL_OCTAVES):
-                raise _Stuck(f"the integrand does not decay towards x = {span.edges[span.open_side].point}", diverges=True)
+            if panel.size > size - 1 and (
+                magnitude(panel.value) > 2**20
+                or panel.failures > 6
+                or magnitude(span.width()) > _MOST_TAIL_OCTAVES
+            ):
+                raise _Stuck(
+                    f"the integrand does not decay towards x = {span.edges[span.open_side].point}",
+                    diverges=True,
+                )
             return
         # Text has been cut at its singular points and narrow peaks, so its spans may be of any width.
         holds_much = panel.size > size - 2 * RESOLVED_BITS
@@ -186,4 +222,9 @@ def _succeeding(panel: Panel, parent: Panel, splits: int) -> Panel:
 
 
 def _remainder_sizes(panels: list[Panel]) -> list[float]:
-    return [r.size + RESOLVED_BITS for panel in panels if isinstance(panel, TanhSinhPanel) for r in panel.remainders]
+    return [
+        r.size + RESOLVED_BITS
+        for panel in panels
+        if isinstance(panel, TanhSinhPanel)
+        for r in panel.remainders
+    ]

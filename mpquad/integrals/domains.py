@@ -49,7 +49,9 @@ class Domain:
         weight = [self.density.function] if self.density and self.density.function.label != "1" else []
         return Integrand([*functions, *weight], [*functions[:in_doubles], *weight[: self.is_coarse]])
 
-    def prepare(self, functions: Sequence[Function], in_doubles: bool = False) -> tuple[Integrand, Features, list[Span]]:
+    def prepare(
+        self, functions: Sequence[Function], in_doubles: bool = False
+    ) -> tuple[Integrand, Features, list[Span]]:
         integrand = self.integrand(functions, in_doubles)
         features = Features(integrand.formulas)
         return integrand, features, features.spans(self.left, self.right, self.points)
@@ -61,4 +63,6 @@ class Domain:
     def scaled(self, outcome: Outcome) -> Outcome:
         factor = self.factor()
         shift = magnitude(factor)
-        return replace(outcome, value=outcome.value * factor, error=outcome.error + shift, size=outcome.size + shift)
+        return replace(
+            outcome, value=outcome.value * factor, error=outcome.error + shift, size=outcome.size + shift
+        )

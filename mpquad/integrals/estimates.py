@@ -55,8 +55,8 @@ def estimate(f: object, measure: Measure, m: int, dps: Dps = None, *, rule: str 
     value, gauss = pair_sums(function, recipe, precision)
     with working(precision.working_bits):
         error = value - gauss
-        parts = (rounded(part, precision, uncertainty(part)) for part in (value, gauss, error))
-        return Estimate(*parts, m=m, rule=recipe.kind)
+        value, gauss, error = (rounded(part, precision, uncertainty(part)) for part in (value, gauss, error))
+    return Estimate(value, gauss, error, m, recipe.kind)
 
 
 def pair_sums(function: Function, recipe: Recipe, precision: Precision) -> tuple[Scalar, Scalar]:

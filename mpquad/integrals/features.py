@@ -44,7 +44,9 @@ class Features:
         self._unlisted: list[Node] = []
         self.has_inner_breaks = False
 
-    def spans(self, left: Edge, right: Edge, points: Sequence[Finite] = (), graded: bool = True) -> list[Span]:
+    def spans(
+        self, left: Edge, right: Edge, points: Sequence[Finite] = (), graded: bool = True
+    ) -> list[Span]:
         low, high = _hull(left, right)
         breaks = [Edge(point) for point in points]
         for expression in dict.fromkeys(part for node in self._nodes for part in break_expressions(node)):
@@ -118,7 +120,9 @@ def _factors(node: Node, power: float) -> Iterator[tuple[Node, float]]:
         for arg in node.args:
             yield from _factors(arg, power)
     elif node.op == "pow" and not node.args[1].variables:
-        yield from _factors(node.args[0], power * max(1.0, min(float(abs(in_balls(node.args[1], {}))), 1e100)))
+        yield from _factors(
+            node.args[0], power * max(1.0, min(float(abs(in_balls(node.args[1], {}))), 1e100))
+        )
     elif node.variables and node.op not in ("var", "exp"):
         yield node, power
 
@@ -202,7 +206,9 @@ def _graded_cuts(landmarks: list[Landmark], edges: list[Edge]) -> list[Fraction]
 
 
 def _hull(left: Edge, right: Edge) -> tuple[float, float]:
-    low, high = (edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in (left, right))
+    low, high = (
+        edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in (left, right)
+    )
     return math.nextafter(low, -math.inf) if low else low, math.nextafter(high, math.inf) if high else high
 
 
@@ -210,10 +216,12 @@ def _merged(left: Edge, right: Edge, others: list[Edge]) -> list[Edge]:
     """The distinct edges from left to right. One that is listed twice keeps what both know."""
     inside = [edge for edge in others if order(left.point, edge.point) <= 0 <= order(right.point, edge.point)]
     edges: list[Edge] = []
-    for edge in sorted([left, right, *inside], key=cmp_to_key(lambda a, b: order(a.point, b.point))):
+    for edge in sorted([left, right, *inside], key=lambda edge: cmp_to_key(order)(edge.point)):
         if edges and not order(edges[-1].point, edge.point):
             kept = edges[-1]
-            edges[-1] = replace(kept, is_given=kept.is_given or edge.is_given, is_suspect=kept.is_suspect or edge.is_suspect)
+            edges[-1] = replace(
+                kept, is_given=kept.is_given or edge.is_given, is_suspect=kept.is_suspect or edge.is_suspect
+            )
         else:
             edges.append(edge)
     return edges
@@ -225,7 +233,9 @@ def _with_tail_scales(spans: list[Span]) -> list[Span]:
     def scaled(span: Span, neighbour: Span) -> Span:
         if span.open_side is None:
             return span
-        width: Scalar = neighbour.width() if neighbour.open_side is None else arb(1).max(abs(ball_of(span.anchor(0))))
+        width: Scalar = (
+            neighbour.width() if neighbour.open_side is None else arb(1).max(abs(ball_of(span.anchor(0))))
+        )
         return replace(span, scale=to_fraction(power_of_two(round(magnitude(width)))))
 
     spans[0] = scaled(spans[0], spans[min(1, len(spans) - 1)])

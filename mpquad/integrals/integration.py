@@ -11,7 +11,14 @@ from mpquad.arithmetic.precision import BITS_PER_DIGIT, GUARD_BITS, Dps, Precisi
 from mpquad.arithmetic.results import rounded, rounded_estimate, rounded_strictly
 from mpquad.arithmetic.scalars import Scalar, brief, log_sum, magnitude, power_of_two
 from mpquad.display import Card, Shown
-from mpquad.errors import ConvergenceError, DivergenceError, EvaluationError, InputError, PrecisionError, quoted
+from mpquad.errors import (
+    ConvergenceError,
+    DivergenceError,
+    EvaluationError,
+    InputError,
+    PrecisionError,
+    quoted,
+)
 from mpquad.inputs.functions import Function, read_function
 from mpquad.inputs.numbers import End, Exact, compare, read_end, read_interval, read_tolerance, show
 from mpquad.integrals.adaptive import Outcome, Refinement
@@ -91,7 +98,12 @@ def integrate(
         domain.check_digits(precision)
         outcome, evaluations = _in_best_arithmetic(function, domain, precision, wanted, budget)
     with working(precision.working_bits):
-        return _result(replace(outcome, value=sign * outcome.value), evaluations, precision, f"integral of {function.label} over {where}")
+        return _result(
+            replace(outcome, value=sign * outcome.value),
+            evaluations,
+            precision,
+            f"integral of {function.label} over {where}",
+        )
 
 
 def default_evaluations(precision: Precision) -> int:
@@ -104,7 +116,9 @@ def read_points(points: Any, ends: tuple[End, End]) -> tuple[Exact, ...]:
     values = [read_end(point, "a point") for point in points]
     for value in values:
         if compare(value, ends[0]) < 0 or compare(value, ends[1]) > 0:
-            raise InputError(f"the point {quoted(show(value))} lies outside [{show(ends[0])}, {show(ends[1])}]")
+            raise InputError(
+                f"the point {quoted(show(value))} lies outside [{show(ends[0])}, {show(ends[1])}]"
+            )
     return tuple(value for value in values if not isinstance(value, float))
 
 
@@ -115,13 +129,17 @@ def _wanted_bits(tol: object, precision: Precision) -> int:
     return max(math.ceil(bits), 2 * _SPARE_BITS)
 
 
-def _in_best_arithmetic(function: Function, domain: Domain, precision: Precision, wanted: int, budget: int) -> tuple[Outcome, int]:
+def _in_best_arithmetic(
+    function: Function, domain: Domain, precision: Precision, wanted: int, budget: int
+) -> tuple[Outcome, int]:
     in_doubles = precision.is_float and not function.takes_any_precision
     if not (in_doubles or domain.is_coarse):
         return _with_enough_bits(function, domain, wanted, budget)
     with working(precision.working_bits):
         integrand, features, spans = domain.prepare([function], in_doubles)
-        outcome = domain.scaled(Refinement(integrand, features, budget).run(spans, min(wanted + 2, precision.bits - 2)))
+        outcome = domain.scaled(
+            Refinement(integrand, features, budget).run(spans, min(wanted + 2, precision.bits - 2))
+        )
     reached, evaluations = magnitude(outcome.value) - outcome.error, integrand.evaluations
     if reached < min(wanted, _GOOD_COARSE_BITS) and not domain.is_coarse and evaluations < budget / 4:
         try:  # many callables take mpmath numbers too
@@ -147,7 +165,13 @@ def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: i
     while True:
         with working(bits):
             integrand, features, spans = domain.prepare([function])
-            allowed = budget - evaluations if zero is None else min(budget, max(_EVALUATIONS_TO_CONFIRM_ZERO, 4 * evaluations if bits <= 2 * first else 0))
+            allowed = (
+                budget - evaluations
+                if zero is None
+                else min(
+                    budget, max(_EVALUATIONS_TO_CONFIRM_ZERO, 4 * evaluations if bits <= 2 * first else 0)
+                )
+            )
             outcome = domain.scaled(Refinement(integrand, features, allowed).run(spans, wanted + _SPARE_BITS))
         evaluations += integrand.evaluations
         reached = magnitude(outcome.value) - outcome.error
@@ -157,7 +181,9 @@ def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: i
             return outcome, evaluations
         if reached > _SPARE_BITS:
             if bits > 2 * (first + ZERO_BITS):
-                return replace(outcome, trouble=f"its values lose more than {bits - wanted} bits"), evaluations
+                return replace(
+                    outcome, trouble=f"its values lose more than {bits - wanted} bits"
+                ), evaluations
             zero, bits = None, bits + 32 * math.ceil((wanted - reached + 4 * _SPARE_BITS) / 32)
             continue
         zero = _as_zero(outcome)
@@ -181,5 +207,9 @@ def _result(outcome: Outcome, evaluations: int, precision: Precision, descriptio
             raise DivergenceError(f"the integral seems to diverge: {outcome.trouble}", result)
         so_far = f"the best value so far is {result.value}, give or take {brief(bound, 2)}"
         raise ConvergenceError(f"the integral did not converge: {outcome.trouble}; {so_far}", result)
-    bound = rounded_estimate(power_of_two(max(error, -1074) if precision.is_float and error > -math.inf else error), precision)
-    return Integral(rounded_strictly(outcome.value, precision, outcome.error), bound, evaluations, description)
+    bound = rounded_estimate(
+        power_of_two(max(error, -1074) if precision.is_float and error > -math.inf else error), precision
+    )
+    return Integral(
+        rounded_strictly(outcome.value, precision, outcome.error), bound, evaluations, description
+    )

@@ -22,7 +22,9 @@ _FIRST_SIZE, _LARGEST_SIZE = 6, 800
 _FLOAT_SLACK_BITS = 7
 
 
-def by_own_rules(function: Function, measure: Measure, precision: Precision, wanted: int, budget: int) -> tuple[Outcome, int]:
+def by_own_rules(
+    function: Function, measure: Measure, precision: Precision, wanted: int, budget: int
+) -> tuple[Outcome, int]:
     if measure._atoms:
         total = weighted_sum(function, lambda bits: atoms(measure, bits), measure.support, precision).total
         return Outcome(total, uncertainty(total), magnitude(total), ()), len(measure._atoms[0])
@@ -43,13 +45,28 @@ def by_own_rules(function: Function, measure: Measure, precision: Precision, wan
             error = log_sum([difference + math.log2(4 * m) * (difference > noise + 4), noise])
         outcome = Outcome(value, error, magnitude(value), ())
         is_zero = value.contains(0) and gauss.contains(0)
-        if (error <= outcome.size - wanted or is_zero) and (previous is not None or m == largest) and not has_breaks:
+        if (
+            (error <= outcome.size - wanted or is_zero)
+            and (previous is not None or m == largest)
+            and not has_breaks
+        ):
             measure._check_data(recipe.needed_degree, precision)
             return outcome, evaluations
-        is_hopeless = previous is not None and m > 50 and (previous - error) * 2 * largest / m < error - outcome.size + wanted
+        is_hopeless = (
+            previous is not None
+            and m > 50
+            and (previous - error) * 2 * largest / m < error - outcome.size + wanted
+        )
         if m == largest or is_hopeless or has_breaks:
-            cause = "is not smooth inside the support" if has_breaks else f"needs more than its rules up to m = {m}"
-            trouble = f"{measure!r} has no density to subdivide, and the integrand {cause}; use a WeightMeasure, more coefficients, or tol"
+            cause = (
+                "is not smooth inside the support"
+                if has_breaks
+                else f"needs more than its rules up to m = {m}"
+            )
+            trouble = (
+                f"{measure!r} has no density to subdivide, and the integrand {cause}; use a WeightMeasure, "
+                "more coefficients, or tol"
+            )
             return replace(outcome, trouble=trouble), evaluations
         m, previous = min(2 * m, largest), error
 

@@ -104,7 +104,9 @@ class PairPanel(Panel):
             if side != self.span.open_side:
                 t, rest = (1 - near, near) if side else (near, 1 - near)
                 weights = 1 / standard_weight(self._measure, t, rest)
-                probe = integrand.sample(self.span, side, near, weights, depth, max(self.size, magnitude(predicted)))
+                probe = integrand.sample(
+                    self.span, side, near, weights, depth, max(self.size, magnitude(predicted))
+                )
                 mismatch = magnitude(probe.total - predicted) if probe.size < math.inf else -math.inf
                 if mismatch > max(probe.noise, uncertainty(predicted), self.noise + math.log2(self.m)) + 4:
                     exponent = float(self._measure.alpha if side else self._measure.beta) + 1

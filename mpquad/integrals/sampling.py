@@ -45,7 +45,9 @@ class Integrand:
     With ``each_right``, every value is right relatively, and not just their sum.
     """
 
-    def __init__(self, factors: Sequence[Function], coarse: Sequence[Function] = (), each_right: bool = False) -> None:
+    def __init__(
+        self, factors: Sequence[Function], coarse: Sequence[Function] = (), each_right: bool = False
+    ) -> None:
         self.factors, self.coarse = factors, coarse
         self._each_right = each_right
         self.formulas = [f.expression for f in factors if f.expression is not None]
@@ -68,11 +70,19 @@ class Integrand:
     def _most_extra(self) -> int:
         return _MOST_EXTRA_FACTOR * min(current_bits(), 1000) + _MOST_EXTRA_BITS
 
-    def sample(self, span: Span, side: int, near: Array, weights: Array, depth: float, floor: float = -math.inf) -> Samples:
-        """Terms at the distances ``near`` from a side, down to 2^-depth, right beside their sum or 2^floor."""
+    def sample(
+        self, span: Span, side: int, near: Array, weights: Array, depth: float, floor: float = -math.inf
+    ) -> Samples:
+        """Terms at distances ``near`` >= 2^-depth from a side, right relative to their sum or 2^floor."""
         bits, anchor = current_bits(), span.anchor(side)
         weights = weights * span.jacobian(side, near)
-        move = self.is_text and isinstance(anchor, Fraction) and anchor != 0 and depth > bits / 8 and side != span.open_side
+        move = (
+            self.is_text
+            and isinstance(anchor, Fraction)
+            and anchor != 0
+            and depth > bits / 8
+            and side != span.open_side
+        )
         factors = self._moved_to(anchor) if move and isinstance(anchor, Fraction) else self.factors
         extra = 0 if move else self._first_extra(span, side, depth)
         while True:
@@ -91,7 +101,11 @@ class Integrand:
             exhausted = extra >= self._most_extra() or (extra > 4 * max(depth, bits) and size == math.inf)
             if missing <= 0 or exhausted or self.coarse or not self.formulas:
                 break
-            enough = extra + missing + LOSS_BITS if missing < bits / 2 else 2 * extra + max(bits, min(depth, 8 * bits))
+            enough = (
+                extra + missing + LOSS_BITS
+                if missing < bits / 2
+                else 2 * extra + max(bits, min(depth, 8 * bits))
+            )
             extra = math.ceil(min(enough, self._most_extra()))
         if self.coarse and size < math.inf:
             self._largest = max(self._largest, size)
@@ -162,7 +176,9 @@ class Integrand:
 
 def _in_doubles(routine: Function, x: Array, span: Span) -> Array:
     """Balls around a callable's values, as wide as its change from one double to the next."""
-    low, high = (edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in span.edges)
+    low, high = (
+        edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in span.edges
+    )
     low = max(math.nextafter(low, math.inf), low + _SMALLEST_DOUBLE)
     high = min(math.nextafter(high, -math.inf), high - _SMALLEST_DOUBLE)
     wanted = x.astype(float)
@@ -170,7 +186,11 @@ def _in_doubles(routine: Function, x: Array, span: Span) -> Array:
     with np.errstate(all="ignore"):
         neighbours = np.nextafter(points, np.where(points - low < high - points, np.inf, -np.inf))
         values, moved = np.split(routine.doubles(np.concatenate([points, neighbours])), 2)
-        radii = np.nan_to_num(np.abs(moved - values), nan=0, posinf=0) + np.abs(values) * 2.0 ** (1 - FLOAT_BITS)
+        radii = np.nan_to_num(np.abs(moved - values), nan=0, posinf=0) + np.abs(values) * 2.0 ** (
+            1 - FLOAT_BITS
+        )
         radii = np.where(points == wanted, radii, _CLAMPED_DOUBT * radii)
     pairs = zip(values.tolist(), radii.tolist())
-    return objects(to_ball(value) + arb(0, radius) if math.isfinite(radius) else NAN for value, radius in pairs)
+    return objects(
+        to_ball(value) + arb(0, radius) if math.isfinite(radius) else NAN for value, radius in pairs
+    )

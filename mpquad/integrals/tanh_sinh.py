@@ -122,7 +122,11 @@ class TanhSinhPanel(Panel):
             depth = depth_at(s[0])
             if depth <= deepest:
                 samples = integrand.sample(self.span, side, near, weights, depth, self._size)
-            if depth > deepest or samples.size == math.inf or samples.noise > max(samples.size, self._size) - RESOLVED_BITS:
+            if (
+                depth > deepest
+                or samples.size == math.inf
+                or samples.noise > max(samples.size, self._size) - RESOLVED_BITS
+            ):
                 self.remainders.append(Remainder(side, last, last >= before))
                 break
             self._add(samples)

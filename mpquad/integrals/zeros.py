@@ -24,7 +24,20 @@ _BOXES_IN_ALL = 40_000
 _MOST_MULTIPLICITY = 4
 _SEARCH_BITS = 96
 _SIMPLE_DENOMINATOR = 10**6
-_SAME_ZEROS = ("neg", "abs", "sqrt", "sinh", "tanh", "atan", "asin", "asinh", "atanh", "erf", "expm1", "log1p")
+_SAME_ZEROS = (
+    "neg",
+    "abs",
+    "sqrt",
+    "sinh",
+    "tanh",
+    "atan",
+    "asin",
+    "asinh",
+    "atanh",
+    "erf",
+    "expm1",
+    "log1p",
+)
 
 
 def real_value(node: Node, x: Scalar) -> Scalar:
@@ -77,7 +90,11 @@ class Search:
         slope = derivative(node)
         if slope is None:
             return []
-        if not slope.variables and _is_real_and_not_zero(slope) and _is_real_and_not_zero(node.substitute({"x": tree.PI * tree.E})):
+        if (
+            not slope.variables
+            and _is_real_and_not_zero(slope)
+            and _is_real_and_not_zero(node.substitute({"x": tree.PI * tree.E}))
+        ):
             return [from_node(-node.substitute({"x": tree.ZERO}) / slope)]
         with working(_SEARCH_BITS):
             return self._bisect(node, slope, max(low, -HORIZON), min(high, HORIZON), depth)

@@ -68,7 +68,9 @@ class Jacobi(_Classical):
     def __init__(self, alpha: object, beta: object, interval: object = _STANDARD) -> None:
         left, right = _STANDARD if interval is _STANDARD else read_support(interval)
         if isinstance(left, float) or isinstance(right, float):
-            raise InputError("a Jacobi weight needs a finite interval; use Laguerre, Hermite or WeightMeasure")
+            raise InputError(
+                "a Jacobi weight needs a finite interval; use Laguerre, Hermite or WeightMeasure"
+            )
         parameters = _exponent(alpha, "alpha"), _exponent(beta, "beta")
         self._set(alpha=parameters[0], beta=parameters[1], _parameters=parameters)
         self._set(support=(left, right), _ends=(left, right))
@@ -104,7 +106,9 @@ class Jacobi(_Classical):
         product = difference * lift(plus(self.alpha, self.beta))
         alpha = np.concatenate([[difference / total], product / (s * (s + two))])
         j, square = j[1:], s[1:] * s[1:]
-        general = (j + one) * (j + a) * (j + b) * (j + (total - one)) / (square * (square - one)) * (two * two)
+        general = (
+            (j + one) * (j + a) * (j + b) * (j + (total - one)) / (square * (square - one)) * (two * two)
+        )
         beta = np.concatenate([[one, 4 * a * b / (total * total * (total + one))], general])
         return alpha[: (degree + 1) // 2], beta[: degree // 2 + 1]
 
@@ -246,7 +250,9 @@ def _indices(count: int, unit: Scalar) -> Array:
 def _exponent(value: object, name: str, bound: Fraction = Fraction(-1)) -> Exact:
     exponent = read_parameter(value, name)
     if compare(exponent, bound) <= 0:
-        raise InputError(f"{name} must be greater than {show(bound)}, or the weight has infinite mass; got {quoted(value)}")
+        raise InputError(
+            f"{name} must be greater than {show(bound)}, or the weight has infinite mass; got {quoted(value)}"
+        )
     if compare(exponent, MAX_EXPONENT) > 0:
         raise LimitError(f"{name} = {quoted(value)} is above the limit of {MAX_EXPONENT:,}")
     return exponent

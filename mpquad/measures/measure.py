@@ -218,7 +218,9 @@ class Measure(Shown, ABC):
         return repr(self)
 
     def _card(self) -> Card:
-        facts = [("weight", self._formula() + ", scaled to mass 1" * self.is_normalized)] * bool(self._formula())
+        facts = [("weight", self._formula() + ", scaled to mass 1" * self.is_normalized)] * bool(
+            self._formula()
+        )
         support = "unknown" if self.support is None else f"[{', '.join(map(show, self.support))}]"
         return Card(repr(self), [*facts, ("support", support)])
 
@@ -237,7 +239,9 @@ def read_only(values: Any) -> Array:
 
 def read_measure(measure: object) -> Measure:
     if not isinstance(measure, Measure):
-        raise InputError(f"expected a measure such as mpquad.Legendre(interval=(0, 1)), not {quoted(measure)}")
+        raise InputError(
+            f"expected a measure such as mpquad.Legendre(interval=(0, 1)), not {quoted(measure)}"
+        )
     return measure
 
 

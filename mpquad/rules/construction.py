@@ -60,7 +60,11 @@ def in_doubles(measure: Measure, matrix: Matrix) -> Points:
             zeros = cached(key, lambda: _extended_zeros(measure, matrix), matrix.order, 0)
             if zeros is not None:
                 points, error = _placed(measure, matrix, zeros)
-                if error <= -_FLOAT_RULE_BITS and zeros.weights.min() > 0 and np.isfinite(points.weights).all():
+                if (
+                    error <= -_FLOAT_RULE_BITS
+                    and zeros.weights.min() > 0
+                    and np.isfinite(points.weights).all()
+                ):
                     return Points(points.nodes.astype(float), points.weights.astype(float))
         points = in_mpfr(measure, matrix, FLOAT_BITS + 2)
         return Points(points.nodes.astype(float), points.weights.astype(float))
@@ -115,7 +119,7 @@ def _extended_zeros(measure: Measure, matrix: Matrix) -> Zeros | None:
 
 
 def _placed(measure: Measure, matrix: Matrix, zeros: Zeros) -> tuple[Points, float]:
-    """Map to the user's variable, and set nodes that are exactly on an end or at 0. Also log2 of the relative error."""
+    """The points in the user's variable, exact on an end or at 0, and log2 of their relative error."""
     is_extended = zeros.nodes.dtype != object
     convert = to_extended if is_extended else lambda value: value
     shift, scale = (convert(mpfr_of(part)) for part in measure._frame)
@@ -132,7 +136,11 @@ def _placed(measure: Measure, matrix: Matrix, zeros: Zeros) -> tuple[Points, flo
     settled = set()
     if measure.support and measure._standard_support and matrix.kind != "gauss":
         for index, end, standard in zip((0, len(nodes) - 1), measure.support, measure._standard_support):
-            if not isinstance(end, float) and not isinstance(standard, float) and settle(index, end, standard):
+            if (
+                not isinstance(end, float)
+                and not isinstance(standard, float)
+                and settle(index, end, standard)
+            ):
                 settled.add(index)
     sizes = np.abs(nodes)
     least = int(sizes.argmin())

@@ -50,7 +50,9 @@ class _Problem:
         return _Problem(self.equation.converted(convert), target)
 
 
-def solve(alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool, symmetric: bool, extended: bool) -> Zeros | None:
+def solve(
+    alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool, symmetric: bool, extended: bool
+) -> Zeros | None:
     """The rule of a matrix that is a classical one but for its last row; None if the checks fail."""
     order = len(alpha)
     problem, weight_scale = _set_up(alpha, beta, pearson, is_gauss)
@@ -111,7 +113,12 @@ def _marched_range(anchors: Array, coarse: _Problem) -> tuple[int, int]:
 
 
 def _march(
-    problem: _Problem, coarse: _Problem, anchors: Array, first: int, state: tuple[Scalar, ...], rescale: bool = False
+    problem: _Problem,
+    coarse: _Problem,
+    anchors: Array,
+    first: int,
+    state: tuple[Scalar, ...],
+    rescale: bool = False,
 ) -> Zeros | None:
     doubles = anchors.astype(float)
     rates = coarse.equation.rates(doubles)
@@ -135,13 +142,18 @@ def _chunks(count: int) -> list[slice]:
     return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
 
 
-def _carry(equation: Equation, anchors: Array, reach: Array, state: tuple[Scalar, ...], rescale: bool) -> list[tuple[Scalar, ...]]:
+def _carry(
+    equation: Equation, anchors: Array, reach: Array, state: tuple[Scalar, ...], rescale: bool
+) -> list[tuple[Scalar, ...]]:
     """(y, y') at each anchor. ``rescale`` keeps only their ratio, and so avoids overflow."""
     states, (y, slope) = [state], state
     origins, steps = anchors[:-1], np.diff(anchors)
     for chunk in _chunks(len(steps)):
         progress.report(f"{equation.m} nodes: {chunk.start / len(steps):.0%} of this half")
-        local, terms = equation.at(origins[chunk], equation.u0 * 0), terms_needed(reach[chunk], bits_of(anchors))
+        local, terms = (
+            equation.at(origins[chunk], equation.u0 * 0),
+            terms_needed(reach[chunk], bits_of(anchors)),
+        )
         if anchors.dtype == object:
             for *point, step, count in zip(*local, steps[chunk], terms.tolist()):
                 y, slope = equation.advance(tuple(point), y, slope, step, count)
@@ -149,7 +161,7 @@ def _carry(equation: Equation, anchors: Array, reach: Array, state: tuple[Scalar
             continue
         # Hardware floats are quick in arrays alone: advance two solutions from all anchors at once.
         basis = np.eye(2, dtype=anchors.dtype)[:, :, None]
-        values, slopes = equation.advance(local, *basis, steps[chunk], int(terms.max()))
+        values, slopes = equation.advance(local, basis[0], basis[1], steps[chunk], int(terms.max()))
         for a, b, c, d in zip(*values, *slopes):
             y, slope = a * y + b * slope, c * y + d * slope
             if rescale:
@@ -159,7 +171,9 @@ def _carry(equation: Equation, anchors: Array, reach: Array, state: tuple[Scalar
     return states
 
 
-def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array) -> tuple[Array, Array] | None:
+def _locate(
+    problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array
+) -> tuple[Array, Array] | None:
     """Newton's method from the anchors, by further Taylor steps; the nodes and their weights."""
     equation, target, bits = problem.equation, problem.target, bits_of(anchors)
     offsets = equation.u0 * 0
@@ -169,7 +183,9 @@ def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Ar
             step, denominator = -y / slope, sigma * slope * slope
         else:
             linear = (anchors + offsets) * target.slope + target.constant
-            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (linear + (sigma_slope - tau) * target.mixing)
+            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (
+                linear + (sigma_slope - tau) * target.mixing
+            )
             step, denominator = -(linear * y + sigma * slope * target.mixing) / derivative, y * derivative
         reach = _log_reach(step, rates)
         if reach <= 6 - bits:
@@ -188,7 +204,9 @@ def _log_reach(steps: Array, rates: Array) -> float:
     return magnitude(reach) if reach > _TINY else magnitude(np.abs(steps).max()) + math.log2(rates.max())
 
 
-def _with_outer_nodes(inner: Zeros, alpha: Array, beta: Array, anchors: Array, left: bool, right: bool) -> Zeros | None:
+def _with_outer_nodes(
+    inner: Zeros, alpha: Array, beta: Array, anchors: Array, left: bool, right: bool
+) -> Zeros | None:
     if not (left or right):
         return inner
     points = objects(map(gmpy2.mpfr, anchors[[0] * left + [-1] * right].tolist()))

@@ -53,7 +53,10 @@ class Matrix:
         if self.kind == "star":
             return alpha, np.append(beta[:m], beta[m] + beta[m + 1])
         if self.kind == "truncated_averaged":
-            mirrored = np.concatenate([alpha, alpha[m - 1 :: -1]]), np.concatenate([beta, beta[m - 1 : 0 : -1]])
+            mirrored = (
+                np.concatenate([alpha, alpha[m - 1 :: -1]]),
+                np.concatenate([beta, beta[m - 1 : 0 : -1]]),
+            )
             return mirrored[0][: self.order], mirrored[1][: self.order]
         if self.kind == "gauss":
             return alpha, beta

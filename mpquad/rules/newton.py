@@ -43,8 +43,8 @@ def to_extended(value: Scalar) -> Scalar:
         high = value.astype(float)
         return high.astype(np.longdouble) + (value - high.astype(object)).astype(float)
     exponent, mantissa = gmpy2.frexp(value)
-    high = float(mantissa)
-    return np.ldexp(np.longdouble(high) + float(mantissa - high), exponent)
+    leading = float(mantissa)
+    return np.ldexp(np.longdouble(leading) + float(mantissa - leading), exponent)
 
 
 def bits_of(values: Array) -> int:
@@ -66,7 +66,7 @@ def evaluate(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
 
 
 def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float) -> Zeros | None:
-    """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and the least gap."""
+    """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and least gap."""
     bits = bits_of(x)
     node_error = radius - bits + 2 + math.log2(len(alpha)) / 2
     rung = 2 * FLOAT_BITS

@@ -88,7 +88,9 @@ class Recipe:
         """The simple rules in gmpy2 floats, or in doubles if ``bits`` is None."""
         # The larger matrix comes first, so that a measure computes its coefficients once.
         return [
-            construction.in_doubles(self.measure, matrix) if bits is None else construction.in_mpfr(self.measure, matrix, bits)
+            construction.in_doubles(self.measure, matrix)
+            if bits is None
+            else construction.in_mpfr(self.measure, matrix, bits)
             for matrix in reversed(self.matrices)
         ][::-1]
 

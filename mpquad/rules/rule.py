@@ -58,7 +58,9 @@ class Rule(Shown):
                 )
         else:
             nodes, weights = rounded_reals(points.nodes, precision), rounded_reals(points.weights, precision)
-        return cls(recipe.kind, recipe.m, precision.dps, recipe.degree, nodes, weights, repr(recipe.measure), recipe)
+        return cls(
+            recipe.kind, recipe.m, precision.dps, recipe.degree, nodes, weights, repr(recipe.measure), recipe
+        )
 
     @property
     def measure(self) -> Measure | None:
@@ -125,7 +127,7 @@ class Rule(Shown):
     def __repr__(self) -> str:
         return str(self)
 
-    def _card(self) -> Card:
+    def _card(self, whole: bool = False) -> Card:
         internal = {True: "yes", False: "no: a node lies outside the support", None: "unknown"}
         facts = [
             ("nodes", str(len(self))),
@@ -137,6 +139,8 @@ class Rule(Shown):
             facts.insert(0, ("weight", self.measure._formula()))
         rows = [
             ["..."] * 3 if k is None else [str(k), str(self.nodes[k]), str(self.weights[k])]
-            for k in shortened(len(self))
+            for k in (range(len(self)) if whole else shortened(len(self)))
         ]
-        return Card(f"{self.kind} rule, m = {self.m}, for {self.description}", facts, ["k", "node", "weight"], rows)
+        return Card(
+            f"{self.kind} rule, m = {self.m}, for {self.description}", facts, ["k", "node", "weight"], rows
+        )

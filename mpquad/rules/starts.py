@@ -71,7 +71,9 @@ def by_bisection(alpha: Array, beta: Array) -> Array | None:
         above = bounds[index + 1][0] - bounds[index][1] if index + 1 < order else math.inf
         return min(above, bounds[index][0] - bounds[index - 1][1] if index else math.inf)
 
-    while wide := [i for i, (low, high) in enumerate(bounds) if (high - low) * 2 ** (FLOAT_BITS // 2) > room(i)]:
+    while wide := [
+        i for i, (low, high) in enumerate(bounds) if (high - low) * 2 ** (FLOAT_BITS // 2) > room(i)
+    ]:
         for index in wide:
             if bounds[index][1] - bounds[index][0] <= resolution:
                 return None

@@ -8,8 +8,18 @@ import gmpy2
 import numpy as np
 from flint import arb
 
-from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, Precision, working
-from mpquad.arithmetic.scalars import Array, Scalar, brief, log_sum, magnitude, objects, power_of_two, to_ball, uncertainty
+from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, Precision
+from mpquad.arithmetic.scalars import (
+    Array,
+    Scalar,
+    brief,
+    log_sum,
+    magnitude,
+    objects,
+    power_of_two,
+    to_ball,
+    uncertainty,
+)
 from mpquad.arithmetic.systems import Balls, Doubles, System
 from mpquad.errors import EvaluationError, PrecisionError
 from mpquad.inputs.functions import Function, undefined
@@ -32,7 +42,11 @@ class Sums:
 
 
 def checked_values(
-    function: Function, system: System, support: tuple[End, End] | None, *points: Array, values: Array | None = None
+    function: Function,
+    system: System,
+    support: tuple[End, End] | None,
+    *points: Array,
+    values: Array | None = None,
 ) -> Array:
     """A function's values at nodes; a failure outside the support is explained as such."""
     values = function.attempt(system, *points) if values is None else values
@@ -76,7 +90,10 @@ def _blurred(value: Scalar, bits: int) -> Scalar:
 
 
 def weighted_sum(
-    function: Function, points_at: Callable[[int | None], Points], support: tuple[End, End] | None, precision: Precision
+    function: Function,
+    points_at: Callable[[int | None], Points],
+    support: tuple[End, End] | None,
+    precision: Precision,
 ) -> Sums:
     """Sum over the points that ``points_at`` gives for a number of bits, or for None (doubles)."""
     if precision.is_float and (sums := _float_sum(function, points_at, support)):
@@ -107,11 +124,15 @@ def weighted_sum(
 
 def _zero(function: Function, total: Scalar, terms: Array) -> Scalar:
     if uncertainty(total) > max(max(map(magnitude, terms)), 0) - ZERO_BITS / 2:
-        raise PrecisionError(f"{function.role} cannot be evaluated at the nodes, even with {ZERO_BITS} more bits")
+        raise PrecisionError(
+            f"{function.role} cannot be evaluated at the nodes, even with {ZERO_BITS} more bits"
+        )
     return arb(0, total.rad())
 
 
-def _float_sum(function: Function, points_at: Callable[[int | None], Points], support: tuple[End, End] | None) -> Sums | None:
+def _float_sum(
+    function: Function, points_at: Callable[[int | None], Points], support: tuple[End, End] | None
+) -> Sums | None:
     """None where doubles will not do and the function can be evaluated with more digits."""
     system, points = Doubles(), points_at(None)
     with system.active():

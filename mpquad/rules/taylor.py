@@ -52,7 +52,9 @@ class Equation:
         drift, square = np.abs(tau / (2 * sigma)), self.eigenvalue / sigma
         return np.maximum(np.sqrt(square), drift + np.sqrt(np.maximum(drift**2 - square, 0)))
 
-    def advance(self, local: tuple[Array, ...], y: Array, slope: Array, step: Array, terms: int) -> tuple[Array, Array]:
+    def advance(
+        self, local: tuple[Array, ...], y: Array, slope: Array, step: Array, terms: int
+    ) -> tuple[Array, Array]:
         """(y, y') one step further, from their values at the point whose ``at`` is ``local``.
 
         The k-th derivative of the equation gives each Taylor term from the two before it.

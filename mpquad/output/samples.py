@@ -1,0 +1,35 @@
+"""Points across a solution's domain, and functions on them, for studies and plots."""
+
+from typing import Any
+
+import numpy as np
+
+from mpquad.arithmetic.precision import Precision
+from mpquad.arithmetic.scalars import Array, objects, to_ball
+from mpquad.arithmetic.systems import Balls
+from mpquad.fredholm.solution import Solution
+from mpquad.inputs.functions import Function, read_function
+from mpquad.inputs.numbers import ball_of, read_real
+
+
+def across(solution: Solution, count: int) -> Array:
+    """Chebyshev points strictly inside the domain, as doubles."""
+    left, right = map(float, solution.domain)
+    return left + (right - left) * (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+def true_values(source: Any, y: Array, precision: Precision) -> Array:
+    """A solution or a user's function at the decimals that y prints as, in balls at the working precision."""
+    if isinstance(source, Solution):
+        return objects(map(to_ball, source(y).tolist()))
+    function = read_function(source, "exact")
+    if precision.is_float and not function.takes_any_precision:
+        return objects(map(to_ball, function.doubles(y).tolist()))
+    return function.values(
+        Balls(precision.working_bits), objects(ball_of(read_real(point, "y")) for point in y)
+    )
+
+
+def logs_of(u: Function | None, y: Array, precision: Precision) -> Array:
+    """log2 |u|."""
+    return np.zeros(len(y)) if u is None else Balls(precision.bits).magnitudes(true_values(u, y, precision))

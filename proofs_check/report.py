@@ -1,0 +1,153 @@
+"""Check claims on measures, and report."""
+
+import operator
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mpquad as mq
+from proofs_check.claims import CLAIMS
+from proofs_check.verdicts import Finding, RuleSource, Subject, Verdict, own_rules
+
+DEFAULT_SIZES = (1, 2, 3, 5, 8)
+DEFAULT_DIGITS = 50
+LEAST_DIGITS, MOST_DIGITS, MOST_SIZE = 10, 10_000, 500
+_WIDTH = 110
+
+
+def default_measures() -> tuple[mq.Measure, ...]:
+    return mq.Legendre(), mq.Jacobi("-1/4", "4/5"), mq.Chebyshev(1), mq.Laguerre(), mq.Hermite()
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Mapping[str, Finding]):
+    """Findings by claim id."""
+
+    findings: tuple[tuple[str, Finding], ...]
+
+    def __getitem__(self, claim: str) -> Finding:
+        return dict(self.findings)[claim]
+
+    def __iter__(self) -> Iterator[str]:
+        return (claim for claim, _ in self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+    @property
+    def unexpected(self) -> list[str]:
+        """The claims whose verdict is not the documented one, nor one that the measure explains."""
+        return [claim for claim, finding in self.findings if not CLAIMS[claim].expects(finding.verdict)]
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "id": claim,
+                "verdict": finding.verdict.value,
+                "documented": CLAIMS[claim].documented.value,
+                "statement": CLAIMS[claim].statement,
+                "hypotheses": CLAIMS[claim].hypotheses,
+                "range": finding.range,
+                "evidence": list(finding.evidence),
+                "witness": finding.witness or None,
+            }
+            for claim, finding in self.findings
+        ]
+
+    def table(self) -> mq.Table:
+        rows = [[claim, self._verdict(claim), finding.range] for claim, finding in self.findings]
+        return mq.Table("claims", ["claim", "verdict", "range"], rows)
+
+    def details(self) -> str:
+        """Every claim with its statement and evidence."""
+        return "\n\n".join(self._paragraph(claim, whole=True) for claim in self)
+
+    def _verdict(self, claim: str) -> str:
+        return self[claim].verdict.value + " (unexpected)" * (claim in self.unexpected)
+
+    def _paragraph(self, claim: str, whole: bool) -> str:
+        finding, lines = self[claim], [f"{claim}: {self._verdict(claim)}"]
+        parts = [("range: ", finding.range)]
+        if whole or claim in self.unexpected:
+            parts = [("claim: ", CLAIMS[claim].statement), ("given: ", CLAIMS[claim].hypotheses), *parts]
+            parts += [("- ", line) for line in finding.evidence]
+        lines += [
+            textwrap.fill(text, _WIDTH, initial_indent="  " + label, subsequent_indent=" " * (2 + len(label)))
+            for label, text in parts
+        ]
+        if whole and finding.witness:
+            lines += ["  witness:", textwrap.indent(finding.witness, " " * 4)]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return (
+            self.details()
+            if len(self) == 1
+            else "\n".join(self._paragraph(claim, whole=False) for claim in self)
+        )
+
+    def _repr_html_(self) -> str:
+        if len(self) > 1:
+            return self.table()._repr_html_()
+        ((claim, finding),) = self.findings
+        facts = [
+            ("claim", CLAIMS[claim].statement),
+            ("given", CLAIMS[claim].hypotheses),
+            ("range", finding.range),
+        ]
+        return mq.Table(
+            f"{claim}: {self._verdict(claim)}", ["evidence"], [[line] for line in finding.evidence], facts
+        )._repr_html_()
+
+
+def check(
+    measure: mq.Measure | Iterable[mq.Measure] | None = None,
+    m: int | Iterable[int] = DEFAULT_SIZES,
+    dps: int = DEFAULT_DIGITS,
+    *,
+    only: str | Iterable[str] | None = None,
+    rules: RuleSource = own_rules,
+) -> Report:
+    """Check all claims, or ``only`` those with these ids, on one or more measures and sizes.
+
+    ``rules(kind, measure, m, dps)`` can supply rules of your own to be checked in place of mpquad's.
+
+    >>> import mpquad as mq
+    >>> check(mq.Hermite(), 4, only="interlacing")["interlacing"].verdict
+    'certified'
+    """
+    measures = default_measures() if measure is None else _several(measure)
+    if not all(isinstance(item, mq.Measure) for item in measures):
+        raise mq.InputError(f"expected a measure or several, not {measure!r:.60}")
+    sizes = tuple(_whole(size, "m", 1, MOST_SIZE) for size in _several(m))
+    subject = Subject(measures, sizes, _whole(dps, "dps", LEAST_DIGITS, MOST_DIGITS), rules)
+    ids = tuple(CLAIMS) if only is None else _several(only)
+    for claim in ids:
+        if not isinstance(claim, str) or claim not in CLAIMS:
+            raise mq.InputError(f"unknown claim {claim!r:.60}; the claims are {', '.join(CLAIMS)}")
+    return Report(tuple((claim, _found(claim, subject)) for claim in dict.fromkeys(ids)))
+
+
+def _found(claim: str, subject: Subject) -> Finding:
+    finding = CLAIMS[claim].test(subject)
+    if finding.verdict != Verdict.REFUTED or finding.witness:
+        return finding
+    measure, _, m = finding.range.rpartition(", m = ")
+    arguments = f"{measure}, {m}, {subject.dps}, " if measure else ""
+    source = "" if subject.source is own_rules else f", rules={getattr(subject.source, '__name__', 'rules')}"
+    call = f"proofs_check.check({arguments}only={claim!r}{source})"
+    return replace(finding, witness=f"import proofs_check\nfrom mpquad import *\nprint({call})")
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    values = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not values:
+        raise mq.InputError("a list of measures, sizes or claims must not be empty")
+    return values
+
+
+def _whole(value: Any, name: str, least: int, most: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise mq.InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r:.60}")
+    return operator.index(value)

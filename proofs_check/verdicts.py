@@ -1,0 +1,151 @@
+"""Claims, what they are checked on, and what a check finds."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any
+
+import mpquad as mq
+
+
+class Verdict(StrEnum):
+    """From the strongest support to none."""
+
+    PROVED = "proved"
+    CERTIFIED = "certified"
+    OBSERVED = "observed"
+    UNDECIDED = "undecided"
+    REFUTED = "refuted"
+    NOT_APPLICABLE = "not applicable"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    range: str
+    """What the verdict covers, and no more."""
+    evidence: tuple[str, ...] = ()
+    witness: str = ""
+    """For a refutation: a program that shows the failure again."""
+
+
+RuleSource = Callable[[str, mq.Measure, int, int], Any]
+"""From (kind, measure, m, dps) to an object with ``nodes``, ``weights``, ``degree`` and ``is_internal``."""
+
+
+def own_rules(kind: str, measure: mq.Measure, m: int, dps: int) -> Any:
+    return getattr(mq, kind)(measure, m, dps)
+
+
+@dataclass(frozen=True)
+class Case:
+    measure: mq.Measure
+    m: int
+    dps: int
+    source: RuleSource = field(default=own_rules, compare=False)
+
+    def rule(self, kind: str) -> Any:
+        return self.source(kind, self.measure, self.m, self.dps)
+
+
+@dataclass(frozen=True)
+class Subject:
+    measures: tuple[mq.Measure, ...]
+    sizes: tuple[int, ...]
+    dps: int
+    source: RuleSource = own_rules
+
+    def cases(self) -> Iterator[Case]:
+        return (Case(measure, m, self.dps, self.source) for measure in self.measures for m in self.sizes)
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    statement: str
+    hypotheses: str
+    documented: Verdict
+    """The verdict for the default measures."""
+    test: Callable[[Subject], Finding] = field(repr=False)
+
+    def expects(self, verdict: Verdict) -> bool:
+        """Another measure may allow less than a proof, but a refutation is documented or it is news."""
+        if Verdict.REFUTED in (verdict, self.documented):
+            return verdict == self.documented
+        return verdict != Verdict.UNDECIDED
+
+
+class Failed(Exception):
+    """Raised inside the check of a case: the claim is false there."""
+
+
+class Undecided(Exception):
+    """The working precision cannot tell."""
+
+
+class Inapplicable(Exception):
+    """A hypothesis fails, or the measure lacks what the check needs."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise Failed(otherwise)
+
+
+def over_cases(subject: Subject, check: Callable[[Case], tuple[Verdict, str]]) -> Finding:
+    """The weakest verdict of the cases that apply, with one line of evidence a measure."""
+    verdicts: list[Verdict] = []
+    sizes: dict[mq.Measure, list[int]] = {}
+    evidence: dict[tuple[mq.Measure, bool], str] = {}
+    for case in subject.cases():
+        try:
+            verdict, line = check(case)
+        except Failed as failure:
+            where = f"{case.measure!r}, m = {case.m}"
+            return Finding(Verdict.REFUTED, where, (str(failure),))
+        except (Inapplicable, mq.InputError) as reason:
+            verdict, line = Verdict.NOT_APPLICABLE, f"not applicable: {reason}"
+        except (Undecided, mq.MpquadError) as reason:
+            verdict, line = Verdict.UNDECIDED, f"undecided: {reason}"
+        decided = verdict not in (Verdict.NOT_APPLICABLE, Verdict.UNDECIDED)
+        evidence[case.measure, decided] = f"{case.measure!r}, m = {case.m}: {line}"
+        verdicts += [verdict] * (verdict != Verdict.NOT_APPLICABLE)
+        if decided:
+            sizes.setdefault(case.measure, []).append(case.m)
+    groups: dict[str, list[str]] = {}
+    for measure, counts in sizes.items():
+        groups.setdefault(", ".join(map(str, counts)), []).append(repr(measure))
+    scope = "; ".join(f"m = {counts} for {', '.join(names)}" for counts, names in groups.items())
+    return Finding(weakest(verdicts), scope or "no case", tuple(evidence.values()))
+
+
+def weakest(verdicts: list[Verdict]) -> Verdict:
+    return max(verdicts, key=list(Verdict).index, default=Verdict.NOT_APPLICABLE)
+
+
+def in_general(holds: bool, scope: str, reason: str, cases: Finding | None = None) -> Finding:
+    """A symbolic proof, with a check of the computed rules that can still overturn it."""
+    if cases and cases.verdict in (Verdict.REFUTED, Verdict.UNDECIDED):
+        return cases
+    finding = Finding(Verdict.PROVED if holds else Verdict.REFUTED, scope, (reason,))
+    if cases and cases.verdict != Verdict.NOT_APPLICABLE:
+        return replace(
+            finding,
+            range=f"{scope}; computed rules {cases.verdict} at {cases.range}",
+            evidence=(reason, *cases.evidence),
+        )
+    return finding
+
+
+def refuted_if(fails: bool, scope: str, evidence: list[str], witness: str) -> Finding:
+    """The outcome of a known counterexample. If it does not fail, that decides nothing."""
+    program = "import mpquad as mq, proofs_check\n" + witness
+    return Finding(Verdict.REFUTED if fails else Verdict.UNDECIDED, scope, tuple(evidence), program * fails)
+
+
+def observed_if(holds: bool, scope: str, evidence: list[str]) -> Finding:
+    """Finitely many sizes cannot refute a statement about large m either."""
+    return Finding(Verdict.OBSERVED if holds else Verdict.UNDECIDED, scope, tuple(evidence))

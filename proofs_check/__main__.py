@@ -45,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _claims(options: argparse.Namespace) -> tuple[str, int]:
     measure = read_measure(options) if names_measure(options) or options.interval else None
-    findings = []
+    findings: list[tuple[str, proofs_check.Finding]] = []
     # Unknown ids come first, so that they are refused at once.
     for claim in sorted(dict.fromkeys(options.only), key=proofs_check.CLAIMS.__contains__):
         progress.report(claim)

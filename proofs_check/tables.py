@@ -17,7 +17,8 @@ _DIGITS = 40
 _AGREEMENT = 0.02
 # The paper's figures come from doubles; differences up to this are their rounding errors.
 _QUADRATURE_NOISE, _NYSTROM_NOISE = 3e-15, 5e-15
-_MOST_SWEEPS = 100
+# The printed counts include the starting vector: so read, most match, and 100 means 99 sweeps.
+_MOST_SWEEPS = 99
 _POINTS = np.linspace(-1, 1, 1002)[1:-1]
 
 _FIVE = ("gauss", "anti_gauss", "star", "averaged", "weighted_averaged")
@@ -67,7 +68,10 @@ class Recomputed:
             for e in self.entries
         ]
         width = len(header) if any(e.iterations_status for e in self.entries) else 5
-        return mq.Table(f"Table {self.number}: {self.title}", header[:width], [row[:width] for row in rows])
+        facts = [("iterations", "the sweeps, plus 1 for the starting vector")] * (width == len(header))
+        return mq.Table(
+            f"Table {self.number}: {self.title}", header[:width], [row[:width] for row in rows], facts
+        )
 
     def __repr__(self) -> str:
         return str(self.table())
@@ -123,8 +127,9 @@ def _nystrom(
     )
     if count is None:
         return Entry(m, column, printed, computed, status)
-    counted = AGREES if solution.iterations == count else NOISE if tau < _NYSTROM_NOISE else DIFFERS
-    return Entry(m, column, printed, computed, status, count, solution.iterations, counted)
+    own = solution.iterations + 1
+    counted = AGREES if own == count else NOISE if tau < _NYSTROM_NOISE else DIFFERS
+    return Entry(m, column, printed, computed, status, count, own, counted)
 
 
 _TABLES: dict[int, tuple[str, tuple[str, ...], Callable[..., Entry]]] = {

@@ -59,6 +59,11 @@ class Precision:
     def working_bits(self) -> int:
         return max(self.bits, FLOAT_BITS) + GUARD_BITS
 
+    @property
+    def rule_bits(self) -> int:
+        """For nodes and weights that are rounded or summed: that takes less of a guard than a solve."""
+        return max(self.bits, FLOAT_BITS) + GUARD_BITS // 2
+
     def size(self, m: object, name: str = "m") -> int:
         """Validate a number of nodes or coefficients for this precision."""
         size = whole_number(m, name, most=MAX_SIZE)

@@ -103,6 +103,8 @@ def compare(left: End, right: End | int) -> int:
     if isinstance(left, float) or isinstance(right, float):
         first, second = (value if isinstance(value, float) else 0.0 for value in (left, right))
         return (first > second) - (first < second)
+    if not isinstance(left, Constant) and not isinstance(right, Constant):
+        return (left > right) - (left < right)
     difference = plus(left, right, -1)
     if isinstance(difference, Fraction):
         return (difference > 0) - (difference < 0)
@@ -113,7 +115,7 @@ def compare(left: End, right: End | int) -> int:
 
 def show(value: End) -> str:
     """Text that reads back as the same number."""
-    return str(value if isinstance(value, float) else as_node(value))
+    return str(mpq_of(value) if isinstance(value, Fraction) else value)
 
 
 def significant_digits(value: object) -> int:
@@ -176,6 +178,8 @@ def read_end(value: object, role: str) -> End:
     """A real number or an infinity."""
     if type(value) is int and abs(value) < 2**64:
         return Fraction(value)
+    if type(value) is float and math.isfinite(value):
+        return Fraction(Decimal(repr(value)))
     node = number_node(value, role)
     if node.op == "num":
         return node.value
@@ -227,7 +231,7 @@ def read_tolerance(value: object, role: str) -> Scalar:
 
 
 def _warn_if_rounded(value: object, role: str) -> None:
-    if not isinstance(value, float) or significant_digits(value) < ROUNDED_DIGITS:
+    if not isinstance(value, float) or len(str(value)) < ROUNDED_DIGITS or significant_digits(value) < ROUNDED_DIGITS:
         return
     for unit, suffix in ((1.0, ""), (math.pi, "*pi")):
         simple = Fraction(value / unit).limit_denominator(_SIMPLE_DENOMINATOR)

@@ -66,7 +66,7 @@ def pair_sums(function: Function, recipe: Recipe, precision: Precision) -> tuple
     gauss_recipe = Recipe.of(recipe.measure, "gauss", recipe.m)
     with working(precision.working_bits):
         values = objects(map(to_ball, mixed.values[1::2].tolist()))
-        weights = gauss_recipe.points(precision.working_bits).weights
+        weights = gauss_recipe.points(precision.rule_bits).weights
         gauss = objects(map(to_ball, weights)).dot(values) + (mixed.total - mixed.total.mid())
         if precision.is_float or gauss.rel_accuracy_bits() >= precision.bits:
             return mixed.total, gauss

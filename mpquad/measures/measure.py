@@ -247,4 +247,5 @@ def read_measure(measure: object) -> Measure:
 
 def literal(value: End) -> str:
     """A number as an argument in a printed call."""
-    return show(value) if isinstance(value, Fraction) and value.denominator == 1 else repr(show(value))
+    text = show(value)
+    return text if isinstance(value, Fraction) and value.denominator == 1 else repr(text)

@@ -18,7 +18,7 @@ from mpquad.rules.newton import EXTENDED_BITS, Zeros, to_extended
 
 # The orders from which marching beats the recurrence.
 MARCHING_ORDER = 20
-EXTENDED_MARCHING_ORDER = 48
+EXTENDED_MARCHING_ORDER = 128
 MAX_GENERAL_ORDER = 5000
 # float64 rules promise 1e-13; these bits are 1.4e-14, and the error bounds are cautious.
 _FLOAT_RULE_BITS = 46
@@ -36,7 +36,9 @@ class Points:
 
 def in_mpfr(measure: Measure, matrix: Matrix, bits: int) -> Points:
     """gmpy2 floats, each right to ``bits`` relatively."""
-    extra = 12 + 2 * matrix.order.bit_length()
+    # Nodes crowd like 1 / n^2 at a finite end. That costs marching nothing, unless the end is at 0.
+    is_centred = _marches(measure, matrix, MARCHING_ORDER) and Fraction(0) not in (measure.support or ())
+    extra = 12 + (1 if is_centred and matrix.kind == "gauss" else 2) * matrix.order.bit_length()
     while extra < _MOST_EXTRA_BITS:
         with working(bits + extra), np.errstate(all="ignore"):
             key = "zeros", measure._shape, matrix, bits + extra

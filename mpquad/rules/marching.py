@@ -77,8 +77,10 @@ def solve(
         state = tuple(map(to_extended, start()))
         inner = _march(problem.converted(to_extended), coarse, anchors.astype(np.longdouble), first, state)
     else:
-        if by_phase:
-            rough = _march(coarse, coarse, anchors, first, tuple(map(float, start())), rescale=True)
+        if by_phase:  # a march in doubles sharpens the anchors
+            y, slope = start()
+            state = tuple(float(value / (abs(y) + abs(slope))) for value in (y, slope))
+            rough = _march(coarse, coarse, anchors, first, state, rescale=True)
             anchors = anchors if rough is None else rough.nodes
         inner = _march(problem, coarse, objects(map(gmpy2.mpfr, anchors.tolist())), first, start())
     zeros = inner and _with_outer_nodes(inner, alpha, beta, every, low > 0 and not symmetric, high < order)
@@ -133,9 +135,9 @@ def _march(
         if piece is None:
             return None
         pieces.append(piece)
-    nodes, weights = map(np.concatenate, zip(*pieces))
-    drift = math.log2(problem.equation.m) / 2 + 6 - bits_of(anchors)
-    return Zeros(nodes, weights, drift - math.log2(rates.min()), drift + 2)
+    nodes, weights, last_steps = zip(*pieces)
+    drift = max(math.log2(problem.equation.m) / 2 + 6 - bits_of(anchors), *last_steps)
+    return Zeros(np.concatenate(nodes), np.concatenate(weights), drift - math.log2(rates.min()), drift + 2)
 
 
 def _chunks(count: int) -> list[slice]:
@@ -171,30 +173,35 @@ def _carry(
     return states
 
 
-def _locate(
-    problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array
-) -> tuple[Array, Array] | None:
-    """Newton's method from the anchors, by further Taylor steps; the nodes and their weights."""
+def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array) -> tuple[Array, Array, float] | None:
+    """Newton's method from the anchors, by further Taylor steps.
+
+    It gives the nodes, their weights, and log2 of the error left, as a share of the local gap.
+    """
     equation, target, bits = problem.equation, problem.target, bits_of(anchors)
-    offsets = equation.u0 * 0
+    offsets, previous = equation.u0 * 0, math.inf
     for _ in range(_MOST_STEPS):
         local = sigma, sigma_slope, tau = equation.at(anchors, offsets)
         if target is None:
-            step, denominator = -y / slope, sigma * slope * slope
+            step = -y / slope
+            step = step / (1 - step * tau / (sigma + sigma))  # Halley's: at a zero, y'' / y' = -tau / sigma
         else:
             linear = (anchors + offsets) * target.slope + target.constant
-            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (
-                linear + (sigma_slope - tau) * target.mixing
-            )
-            step, denominator = -(linear * y + sigma * slope * target.mixing) / derivative, y * derivative
+            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (linear + (sigma_slope - tau) * target.mixing)
+            step = -(linear * y + sigma * slope * target.mixing) / derivative
         reach = _log_reach(step, rates)
-        if reach <= 6 - bits:
-            return anchors + (offsets + step), 1 / denominator
+        if target is None and 2 * reach <= -bits:
+            # The last step is so short that the weight's denominator follows it linearly.
+            denominator = (sigma + (sigma_slope - tau - tau) * step) * slope * slope
+            return anchors + (offsets + step), 1 / denominator, 2 * reach
+        has_stalled = previous - 1 < reach < -bits / 2  # what is left is rounding noise
+        if target is not None and (reach <= 6 - bits or has_stalled):
+            return anchors + (offsets + step), 1 / (y * derivative), reach
         if reach > 0:
             return None
         terms = math.ceil(bits / -reach) if reach < -_SHORT_STEP_BITS else int(terms_needed(2.0**reach, bits))
         y, slope = equation.advance(local, y, slope, step, terms)
-        offsets = offsets + step
+        offsets, previous = offsets + step, reach
     return None
 
 

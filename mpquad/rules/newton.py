@@ -17,6 +17,8 @@ EXTENDED_BITS = int(np.finfo(np.longdouble).nmant) + 1
 _MOST_STEPS = 8
 # With fewer points than this, NumPy's cost per operation outweighs its quicker loop.
 _FEW_POINTS = 8
+_MOST_CORRECTED = 300
+_IMAGINARY_STEP = np.longdouble(2.0**-1000)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ def evaluate(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
     """p_n, p_n', p_{n-1} and p_{n-1}' at x."""
     if isinstance(x, np.ndarray) and x.dtype == object and len(x) < _FEW_POINTS:
         return tuple(map(objects, zip(*(evaluate(alpha, beta, point) for point in x))))
+    if isinstance(x, np.ndarray) and x.dtype != object:
+        return _by_complex_step(alpha, beta, x)
     previous_slope = x - x
     previous = slope = previous_slope + 1
     value = x - alpha[0]
@@ -65,8 +69,21 @@ def evaluate(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
     return value, slope, previous, previous_slope
 
 
-def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float) -> Zeros | None:
-    """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and least gap."""
+def _by_complex_step(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
+    """Short arrays pay by the operation, and a tiny imaginary part carries the derivatives for free."""
+    z = x + 1j * _IMAGINARY_STEP
+    previous, value = 1, z - alpha[0]
+    for diagonal, square in zip(alpha[1:].astype(z.dtype), beta[1:].astype(z.dtype)):
+        value, previous = (z - diagonal) * value - square * previous, value
+    return value.real, value.imag / _IMAGINARY_STEP, previous.real, previous.imag / _IMAGINARY_STEP
+
+
+def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float, every: Array | None = None) -> Zeros | None:
+    """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and least gap.
+
+    Given ``every`` node roughly, x being the last ones, hardware floats correct the weights for the
+    last step and spare an evaluation.
+    """
     bits = bits_of(x)
     node_error = radius - bits + 2 + math.log2(len(alpha)) / 2
     rung = 2 * FLOAT_BITS
@@ -80,13 +97,28 @@ def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float) -> Ze
         value, slope, previous, previous_slope = evaluate(alpha, beta, x)
         step = value / slope
         x = x - step
-        if magnitude(np.abs(step).max()) <= node_error:
-            # Christoffel-Darboux: the error is of first order in the gaps alone, and of second
-            # order in the distance to the zeros of p_{n-1}, which can be far smaller.
-            weights = np.prod(beta) / (slope * previous - previous_slope * value)
-            closeness = magnitude(np.abs(previous_slope / previous).max())
-            return Zeros(x, weights, node_error, max(node_error - gap, 2 * (node_error + closeness)))
+        moved = magnitude(np.abs(step).max())
+        may_correct = x.dtype != object and every is not None and len(every) <= _MOST_CORRECTED
+        if moved > node_error and not may_correct:
+            continue
+        # Christoffel-Darboux: the error is of first order in the gaps alone, and of second order in
+        # the distance to the zeros of p_{n-1}, which can be far smaller.
+        weights = np.prod(beta) / (slope * previous - previous_slope * value)
+        closeness = magnitude(np.abs(previous_slope / previous).max())
+        if moved > node_error:
+            if 2 * (moved + max(closeness, -gap)) > -bits:
+                continue
+            weights = weights * (1 + step * _curvatures(every, len(x)))
+        return Zeros(x, weights, node_error, max(node_error - gap, 2 * (node_error + closeness)))
     return None
+
+
+def _curvatures(every: Array, count: int) -> Array:
+    """p_n'' / p_n' at the last ``count`` zeros."""
+    nodes = (every - every[0]).astype(float)
+    differences = nodes[-count:, None] - nodes
+    differences[differences == 0] = math.inf
+    return (2 / differences).sum(axis=1)
 
 
 def least_gap(nodes: Array) -> float:
@@ -106,11 +138,12 @@ def solve(alpha: Array, beta: Array, starts: Array, symmetric: bool) -> Zeros | 
     gap = least_gap(starts)
     if gap == -math.inf:
         return None
+    every = starts
     if symmetric:
         starts = starts[order // 2 :].copy()
         if order % 2:
             starts[0] = alpha[0]
-    zeros = polish(alpha, beta, starts, radius, gap)
+    zeros = polish(alpha, beta, starts, radius, gap, every)
     if zeros is None:
         return None
     if symmetric:

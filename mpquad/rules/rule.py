@@ -46,7 +46,7 @@ class Rule(Shown):
     @classmethod
     def _build(cls, recipe: Recipe, precision: Precision) -> "Rule":
         recipe.measure._check_data(recipe.needed_degree, precision)
-        points = recipe.points(None if precision.is_float else precision.working_bits)
+        points = recipe.points(None if precision.is_float else precision.rule_bits)
         nodes: Any
         weights: Any
         if precision.is_float:
@@ -77,7 +77,7 @@ class Rule(Shown):
         precision = Precision.of(self.dps)
         if precision.is_float and self.weights.min() >= sys.float_info.min:
             return read_only(np.log(self.weights))
-        bits = FLOAT_BITS + 2 if precision.is_float else precision.working_bits
+        bits = FLOAT_BITS + 2 if precision.is_float else precision.rule_bits
         for raised in (bits, 3 * bits):
             with working(raised):
                 logs = objects(map(gmpy2.log, self._points(raised).weights))

@@ -98,7 +98,7 @@ def weighted_sum(
     """Sum over the points that ``points_at`` gives for a number of bits, or for None (doubles)."""
     if precision.is_float and (sums := _float_sum(function, points_at, support)):
         return sums
-    bits = precision.working_bits
+    bits = precision.rule_bits
     while True:
         points, system = points_at(bits), Balls(bits)
         with system.active():

@@ -53,7 +53,9 @@ def _kernels(measure: mq.Measure, by_integral: bool) -> list[Kernel]:
         return (x - alpha[0]) / np.sqrt(beta[1])
 
     # The mean of standard(x)^2 is 1, so this kernel has a small integral without being small.
-    shape = (lambda x: standard(x) ** 2) if by_integral else (lambda x: np.tanh(3 * standard(x)))
+    def shape(x: Array) -> Array:
+        return standard(x) ** 2 if by_integral else np.tanh(3 * standard(x))
+
     return [
         lambda x, y: _NEAR_BOUND + 0 * x * y,
         lambda x, y: -_NEAR_BOUND + 0 * x * y,

@@ -82,9 +82,8 @@ def _opposite_signs(subject: Subject) -> Finding:
             true - equation.solve(2, rule=rule, dps="float64")(y) for rule in ("gauss", "anti_gauss", "star")
         )
         same[number] = y[(gauss * others[0] >= 0) | (gauss * others[1] >= 0)]
-        places = (
-            f", between y = {same[number][0]:.3f} and {same[number][-1]:.3f}" if len(same[number]) else ""
-        )
+        sizes = np.abs(same[number])
+        places = f", where |y| is from {sizes.min():.3f} to {sizes.max():.3f}" if len(sizes) else ""
         evidence.append(
             f"Example {number}: a sign fails to be opposite at {len(same[number])} of {len(y)} points{places}"
         )

@@ -1,0 +1,27 @@
+"""python tests/benchmarks/run.py [NAME ...]: print the table of docs/performance.md, or some of its rows."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+import equations
+import integrals
+import rules
+import startup
+
+import mpquad as mq
+
+
+def main(names):
+    mq.Fredholm("x*y", 1, mq.Legendre()).solve(500, dps="float64")  # imports are no part of any row
+    print("| Work | mpquad | Peer | Ratio | Target |\n|---|---|---|---|---|")
+    for module in (rules, equations, integrals, startup):
+        for benchmark in module.BENCHMARKS:
+            if not names or benchmark.__name__ in names:
+                for row in benchmark():
+                    print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

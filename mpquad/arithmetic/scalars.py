@@ -25,7 +25,7 @@ def to_ball(value: Scalar) -> Scalar:
         return value
     if hasattr(value, "_mpf_"):
         return arb(value) if value else arb(0)
-    if isinstance(value, Fraction | gmpy2.mpq):
+    if type(value) in (Fraction, gmpy2.mpq):
         return arb(fmpq(int(value.numerator), int(value.denominator)))
     if hasattr(value, "_mpc_") or isinstance(value, complex):
         return acb(to_ball(value.real), to_ball(value.imag))
@@ -71,7 +71,7 @@ def magnitude(value: Scalar) -> float:
     """
     if isinstance(value, acb):
         value = abs(value.mid())
-    elif isinstance(value, Fraction | gmpy2.mpq):
+    elif type(value) in (Fraction, gmpy2.mpq):
         value = to_ball(value)
     size = float(abs(value))
     if 1 / _SAFE_FLOAT < size < _SAFE_FLOAT:

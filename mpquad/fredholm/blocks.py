@@ -25,7 +25,7 @@ T = TypeVar("T")
 PARTS = (0, 1)
 # Where weights span more octaves than this, unknowns are scaled as in L^2 of the measure.
 _WIDE_OCTAVES = 60
-_ENTRIES_AT_A_TIME = 60_000
+_ENTRIES_AT_A_TIME = 130_000
 
 
 class Blocks:

@@ -10,6 +10,8 @@ from mpquad.inputs.library import FUNCTIONS
 from mpquad.inputs.tree import ONE, ZERO, Node, call
 
 _MOST_DEGREE = 24
+_ODD = ("add", "neg", "sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "erf", "sign")
+_EVEN = ("cos", "cosh", "abs", "sinc")
 
 
 def derivative(node: Node) -> Node | None:
@@ -64,6 +66,23 @@ def polynomial(node: Node) -> Any:
         return None
     result = left + right if node.op == "add" else left * right
     return result if result.degree() <= _MOST_DEGREE else None
+
+
+def parity(node: Node) -> int:
+    """1 for a tree that is plainly even in x, -1 for an odd one, else 0."""
+    if node.op == "var" or not node.variables:
+        return -1 if node.variables else 1
+    signs = list(map(parity, node.args))
+    if min(signs) == 1 or 0 in signs:
+        return int(0 not in signs)
+    if node.op in ("mul", "div"):
+        return signs[0] * signs[1]
+    if node.op == "pow":
+        exponent = node.args[1]
+        return (
+            1 - 2 * int(exponent.value % 2) if exponent.op == "num" and exponent.value.denominator == 1 else 0
+        )
+    return -1 if node.op in _ODD and max(signs) == -1 else int(node.op in _EVEN)
 
 
 def fraction_of(rational: Any) -> Fraction:

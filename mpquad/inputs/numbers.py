@@ -231,7 +231,11 @@ def read_tolerance(value: object, role: str) -> Scalar:
 
 
 def _warn_if_rounded(value: object, role: str) -> None:
-    if not isinstance(value, float) or len(str(value)) < ROUNDED_DIGITS or significant_digits(value) < ROUNDED_DIGITS:
+    if (
+        not isinstance(value, float)
+        or len(str(value)) < ROUNDED_DIGITS
+        or significant_digits(value) < ROUNDED_DIGITS
+    ):
         return
     for unit, suffix in ((1.0, ""), (math.pi, "*pi")):
         simple = Fraction(value / unit).limit_denominator(_SIMPLE_DENOMINATOR)

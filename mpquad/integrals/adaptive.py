@@ -119,12 +119,18 @@ class Refinement:
             larger = PairPanel(self.integrand, panel.span, ladder(panel.size_for(target)), self._keep)
             larger.earlier = panel.m, panel.error
             return [_succeeding(larger, panel, 0)]
+        if panel.oscillates and panel.m < largest_size():  # large rules spend the fewest points on a period
+            larger = self._pair(panel.span, largest_size())
+            larger.oscillates = True
+            return [_succeeding(larger, panel, 0)]
         if any(edge.is_suspect for edge in panel.span.edges) and self._may_try_tanh_sinh(panel):
             return [self._tanh_sinh(panel)]
         return self._split(panel, target)
 
     def _split(self, panel: Panel, target: float) -> list[Panel]:
-        children = [self._pair(span) for span in self._features.divided(panel.span)]
+        spans = self._features.divided(panel.span)
+        is_wavy = isinstance(panel, PairPanel) and panel.oscillates and len(spans) == 2
+        children = [self._pair(span, largest_size() if is_wavy else None) for span in spans]
         refined: list[Panel] = [_succeeding(child, panel, 1) for child in children]
         # An end that stays hard while the rest of the span becomes easy is singular.
         hard = [not self._is_promising(child, target) for child in children]
@@ -136,8 +142,8 @@ class Refinement:
                 refined[index] = self._tanh_sinh(child)
         return refined
 
-    def _pair(self, span: Span) -> PairPanel:
-        return PairPanel(self.integrand, span, first_size(), self._keep)
+    def _pair(self, span: Span, m: int | None = None) -> PairPanel:
+        return PairPanel(self.integrand, span, m or first_size(), self._keep)
 
     def _tanh_sinh(self, panel: Panel) -> Panel:
         return _succeeding(TanhSinhPanel(self.integrand, panel.span, self._keep), panel, 0)

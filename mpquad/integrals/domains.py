@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from mpquad.arithmetic.precision import Precision
 from mpquad.arithmetic.scalars import Scalar, magnitude, to_ball
+from mpquad.inputs.calculus import parity
 from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import End
 from mpquad.integrals.adaptive import Outcome
@@ -55,6 +57,15 @@ class Domain:
         integrand = self.integrand(functions, in_doubles)
         features = Features(integrand.formulas)
         return integrand, features, features.spans(self.left, self.right, self.points)
+
+    def cancels(self, function: Function) -> bool:
+        """Whether the formula is odd and the domain even, so that the integral is 0 if it exists."""
+        left, right = self.left.point, self.right.point
+        if function.expression is None or parity(function.expression) != -1:
+            return False
+        mirrored = -right if isinstance(right, float | Fraction) else None
+        is_even = self.measure is None or (self.measure._pearson is not None and self.measure.is_symmetric)
+        return is_even and left == mirrored
 
     def factor(self) -> Scalar:
         """The measure divided by its density."""

@@ -28,7 +28,8 @@ from mpquad.measures.measure import Measure
 from mpquad.rules.sums import ZERO_BITS
 
 EVALUATIONS_AT_50_DIGITS = 300_000
-_SPARE_BITS = 6
+_SPARE_BITS = 4
+_EXISTENCE_BITS = 40
 # What a callable that works in doubles must reach, and what is enough to try no further.
 _LEAST_COARSE_BITS, _GOOD_COARSE_BITS = 40, 47
 _EVALUATIONS_TO_CONFIRM_ZERO = 30_000
@@ -162,6 +163,12 @@ def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: i
     """Raise the working precision by what cancels."""
     first = bits = max(wanted, 53) + GUARD_BITS
     evaluations, zero = 0, None
+    if domain.cancels(function):  # all that is left to show is that the halves exist
+        with working(bits):
+            integrand, features, spans = domain.prepare([function])
+            outcome = Refinement(integrand, features, budget).run(spans, _EXISTENCE_BITS, beside_size=True)
+        exact = Outcome(arb(0), -math.inf, outcome.size, ())
+        return domain.scaled(outcome) if outcome.trouble else exact, integrand.evaluations
     while True:
         with working(bits):
             integrand, features, spans = domain.prepare([function])

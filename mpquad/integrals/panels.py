@@ -16,10 +16,11 @@ from mpquad.integrals.spans import Span, pair, standard_weight
 # With fewer bits of agreement than this, the two rules agree by chance.
 RESOLVED_BITS = 8
 _STEEP_POWER = 12
+_FINE_LADDER = 64
 
 
 def first_size() -> int:
-    return ladder(max(6, current_bits() / BITS_PER_DIGIT / 5))
+    return ladder(max(6, current_bits() / BITS_PER_DIGIT / 6.5))
 
 
 def largest_size() -> int:
@@ -29,7 +30,7 @@ def largest_size() -> int:
 
 def ladder(m: float) -> int:
     """The next of a few sizes, so that rules come from the cache."""
-    step = max(2, 2 ** (math.floor(math.log2(m)) - 2))
+    step = max(2, 2 ** (math.floor(math.log2(m)) - (3 if m < _FINE_LADDER else 2)))
     return math.ceil(m / step) * step
 
 
@@ -68,7 +69,7 @@ class PairPanel(Panel):
         self.value, self.size, self.noise = samples.total, samples.size, samples.noise
         self._ends: list[Scalar] = []
         self.hole: Scalar = None
-        self.dies_quickly = False
+        self.dies_quickly = self.oscillates = False
         if self.size == math.inf:
             self._without_value(integrand, samples)
             return
@@ -93,7 +94,7 @@ class PairPanel(Panel):
             rate = (self.earlier[1] - self.error) / (self.m - self.earlier[0])
         if not rate > 0:
             return math.inf
-        return self.m + max(1.05 * (self.error - target) / rate + 1, self.m / 8)
+        return self.m + max(1.02 * (self.error - target) / rate + 1, self.m / 8)
 
     def audit(self, integrand: Integrand) -> bool:
         """A kink or a layer may hide between the last node and an end: compare a value there."""
@@ -140,6 +141,8 @@ class PairPanel(Panel):
             self.dies_quickly = not outer > inner - 2 * _STEEP_POWER
         if self.error > self.size - RESOLVED_BITS:
             self.error = max(self.error, _hidden_peak(t.astype(float), logs))
+            turns = np.count_nonzero(np.diff(np.diff(np.clip(logs, -1e30, 1e30)) > 0))
+            self.oscillates = self.span.open_side is None and turns > len(logs) / 3
 
 
 def _hidden_peak(t: Array, logs: Array) -> float:

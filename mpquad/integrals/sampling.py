@@ -76,13 +76,15 @@ class Integrand:
         """Terms at distances ``near`` >= 2^-depth from a side, right relative to their sum or 2^floor."""
         bits, anchor = current_bits(), span.anchor(side)
         weights = weights * span.jacobian(side, near)
+        # Re-expanding about the end spares the bits that 1 - x would lose; for a few points it costs more.
         move = (
             self.is_text
-            and isinstance(anchor, Fraction)
             and anchor != 0
-            and depth > bits / 8
             and side != span.open_side
+            and depth * len(near) > 2 * bits
+            and depth > bits / 8
         )
+        move = move and isinstance(anchor, Fraction)
         factors = self._moved_to(anchor) if move and isinstance(anchor, Fraction) else self.factors
         extra = 0 if move else self._first_extra(span, side, depth)
         while True:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import pairwise
 
 import numpy as np
 from flint import arb
@@ -29,9 +29,9 @@ def depth_at(s: float) -> float:
 def batches(level: int, reach: int) -> Iterator[tuple[Array, Array, float]]:
     """The points that a level adds on one side, in groups whose depth calls for a similar precision."""
     s, near, weights = abscissas(level, 0, reach)
-    for _, group in groupby(range(len(s)), lambda k: int(depth_at(s[k]) / current_bits()).bit_length()):
-        batch = list(group)
-        yield near[batch], weights[batch], depth_at(s[batch[-1]])
+    classes = np.frexp(np.floor(np.pi / math.log(2) * np.sinh(s) / current_bits()))[1]
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(classes)) + 1), len(s)] if len(s) else []):
+        yield near[start:stop], weights[start:stop], depth_at(s[stop - 1])
 
 
 def abscissas(level: int, start: int, stop: int) -> tuple[Array, Array, Array]:

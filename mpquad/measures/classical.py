@@ -4,10 +4,11 @@ import math
 from collections.abc import Hashable
 from fractions import Fraction
 
+import flint
 import numpy as np
 from flint import arb
 
-from mpquad.arithmetic.precision import GUARD_BITS, current_bits, whole_number, working
+from mpquad.arithmetic.precision import GUARD_BITS, whole_number
 from mpquad.arithmetic.scalars import Array, Scalar
 from mpquad.errors import InputError, LimitError, quoted
 from mpquad.inputs.functions import Formula
@@ -24,7 +25,7 @@ from mpquad.inputs.numbers import (
     show,
 )
 from mpquad.inputs.tree import Node, X, call
-from mpquad.measures.measure import Coefficients, Density, Lift, Measure, Pearson, literal
+from mpquad.measures.measure import IDENTITY, Coefficients, Density, Lift, Measure, Pearson, literal
 
 MAX_EXPONENT = 1_000_000
 _HALF = Fraction(1, 2)
@@ -64,6 +65,7 @@ class Jacobi(_Classical):
     alpha: Exact
     beta: Exact
     _ends: tuple[Exact, Exact]
+    _plus_one: tuple[Exact, Exact]
 
     def __init__(self, alpha: object, beta: object, interval: object = _STANDARD) -> None:
         left, right = _STANDARD if interval is _STANDARD else read_support(interval)
@@ -73,7 +75,7 @@ class Jacobi(_Classical):
             )
         parameters = _exponent(alpha, "alpha"), _exponent(beta, "beta")
         self._set(alpha=parameters[0], beta=parameters[1], _parameters=parameters)
-        self._set(support=(left, right), _ends=(left, right))
+        self._set(support=(left, right), _ends=(left, right), _plus_one=tuple(plus(p, 1) for p in parameters))
 
     @property
     def is_symmetric(self) -> bool:
@@ -82,7 +84,7 @@ class Jacobi(_Classical):
     @property
     def _frame(self) -> tuple[Exact, Exact]:
         if self._ends == _STANDARD:
-            return super()._frame
+            return IDENTITY
         left, right = map(as_node, self._ends)
         return from_node((left + right) / 2), from_node((right - left) / 2)
 
@@ -98,13 +100,19 @@ class Jacobi(_Classical):
     def _coefficients(self, degree: int, lift: Lift) -> Coefficients:
         # Written in alpha + 1 and beta + 1, so that nothing cancels when they are tiny. The leading
         # coefficients stand apart: the general formulas are 0/0 there if alpha + beta is 0 or -1.
-        a, b = lift(plus(self.alpha, 1)), lift(plus(self.beta, 1))
+        a, b = map(lift, self._plus_one)
         difference, total = lift(plus(self.beta, self.alpha, -1)), a + b
-        one, two = lift(Fraction(1)), lift(Fraction(2))
+        one = a / a
+        two = one + one
         j = _indices(degree // 2 + 1, one)  # k - 1
         s = j + j + total  # 2k + alpha + beta
         product = difference * lift(plus(self.alpha, self.beta))
-        alpha = np.concatenate([[difference / total], product / (s * (s + two))])
+        alpha = np.concatenate(
+            [
+                [difference / total],
+                product / (s * (s + two)) if product else np.full(len(s), product, dtype=object),
+            ]
+        )
         j, square = j[1:], s[1:] * s[1:]
         general = (
             (j + one) * (j + a) * (j + b) * (j + (total - one)) / (square * (square - one)) * (two * two)
@@ -113,9 +121,9 @@ class Jacobi(_Classical):
         return alpha[: (degree + 1) // 2], beta[: degree // 2 + 1]
 
     def _raw_mass(self) -> Scalar:
-        with working(current_bits() + GUARD_BITS):
-            a, b = ball_of(plus(self.alpha, 1)), ball_of(plus(self.beta, 1))
-            width = ball_of(plus(self._ends[1], self._ends[0], -1))
+        with flint.ctx.extraprec(GUARD_BITS):
+            a, b = map(ball_of, self._plus_one)
+            width = 2 * ball_of(self._frame[1])
             return width ** (a + b - 1) * a.gamma() * b.gamma() / (a + b).gamma()
 
     def _share_below(self, x: Exact) -> Scalar:
@@ -199,7 +207,7 @@ class Laguerre(_Classical):
         return (k + k + a)[: (degree + 1) // 2], np.concatenate([[one], k[1:] * (k[:-1] + a)])
 
     def _raw_mass(self) -> Scalar:
-        with working(current_bits() + GUARD_BITS):
+        with flint.ctx.extraprec(GUARD_BITS):
             return ball_of(plus(self.alpha, 1)).gamma()
 
     def _share_below(self, x: Exact) -> Scalar:

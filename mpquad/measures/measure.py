@@ -23,6 +23,7 @@ Lift: TypeAlias = Callable[[Exact], Scalar]
 
 Coefficients: TypeAlias = tuple[Array, Array]
 
+IDENTITY: tuple[Exact, Exact] = Fraction(0), Fraction(1)
 _PRECISION_RAISES = 3
 
 
@@ -88,7 +89,7 @@ class Measure(Shown, ABC):
     @property
     def _frame(self) -> tuple[Exact, Exact]:
         """x = shift + scale * t."""
-        return Fraction(0), Fraction(1)
+        return IDENTITY
 
     @property
     def _standard_support(self) -> tuple[End, End] | None:

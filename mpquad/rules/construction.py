@@ -11,7 +11,7 @@ from mpquad.arithmetic.scalars import Array, magnitude, to_mpfr
 from mpquad.cache import cached
 from mpquad.errors import LimitError, PrecisionError
 from mpquad.inputs.numbers import Exact, as_node, from_node, mpfr_of
-from mpquad.measures.measure import Measure
+from mpquad.measures.measure import IDENTITY, Measure
 from mpquad.rules import marching, newton, starts
 from mpquad.rules.matrices import Matrix, position
 from mpquad.rules.newton import EXTENDED_BITS, Zeros, to_extended
@@ -73,7 +73,7 @@ def in_doubles(measure: Measure, matrix: Matrix) -> Points:
 
 
 def _marches(measure: Measure, matrix: Matrix, least_order: int) -> bool:
-    return bool(measure._pearson) and matrix.kind != "truncated_averaged" and matrix.order >= least_order
+    return matrix.order >= least_order and matrix.kind != "truncated_averaged" and bool(measure._pearson)
 
 
 def _march(measure: Measure, matrix: Matrix, alpha: Array, beta: Array, extended: bool) -> Zeros | None:
@@ -113,7 +113,7 @@ def _extended_zeros(measure: Measure, matrix: Matrix) -> Zeros | None:
     if _marches(measure, matrix, EXTENDED_MARCHING_ORDER):
         return _march(measure, matrix, *matrix.entries(measure), extended=True)
     _check_order(matrix)
-    alpha, beta = map(to_extended, matrix.entries(measure))
+    alpha, beta = to_extended(np.array(matrix.entries(measure)))
     if not (beta.min() > 1 / _FARTHEST and max(beta.max(), np.abs(alpha).max()) < _FARTHEST):
         return None
     values = starts.eigenvalues(alpha.astype(float), beta.astype(float))
@@ -124,7 +124,8 @@ def _placed(measure: Measure, matrix: Matrix, zeros: Zeros) -> tuple[Points, flo
     """The points in the user's variable, exact on an end or at 0, and log2 of their relative error."""
     is_extended = zeros.nodes.dtype != object
     convert = to_extended if is_extended else lambda value: value
-    shift, scale = (convert(mpfr_of(part)) for part in measure._frame)
+    frame = measure._frame
+    shift, scale = (0, 1) if frame is IDENTITY else (convert(mpfr_of(part)) for part in frame)
     nodes = zeros.nodes * scale + shift if shift or scale != 1 else zeros.nodes.copy()
     noise = max(zeros.node_error + magnitude(scale), magnitude(shift) + 2 - newton.bits_of(nodes))
 

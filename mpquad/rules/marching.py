@@ -98,7 +98,7 @@ def _set_up(alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool) -> tupl
     # sigma p_m' = (m sigma2 x + offset) p_m + coupling p_{m-1}
     mean_node = -((m - 1) * sigma1 + tau0) / (tau1 + 2 * (m - 1) * sigma2)
     offset = m * (sigma1 + sigma2 * mean_node)
-    coupling = m * (tau1 + (m - 2) * sigma2) / (tau1 + (2 * m - 3) * sigma2) * equation.at(mean_node, 0)[0]
+    coupling = m * (tau1 + (m - 2) * sigma2) / (tau1 + (2 * m - 3) * sigma2) * equation.at(mean_node)[0]
     norm = np.prod(beta[:m])
     if is_gauss:
         return _Problem(equation, None), 1 / gmpy2.sqrt(norm * coupling)
@@ -109,7 +109,7 @@ def _set_up(alpha: Array, beta: Array, pearson: Pearson, is_gauss: bool) -> tupl
 
 def _marched_range(anchors: Array, coarse: _Problem) -> tuple[int, int]:
     """The outermost nodes of a bordered matrix may lie on or beyond a singular point."""
-    sigma = coarse.equation.at(anchors[[0, 1, -1, -2]], 0.0)[0]
+    sigma = coarse.equation.at(anchors[[0, 1, -1, -2]])[0]
     low, high = (coarse.target is not None or end < _CROWDED * inner for end, inner in sigma.reshape(2, 2))
     return int(low), len(anchors) - int(high)
 
@@ -153,7 +153,7 @@ def _carry(
     for chunk in _chunks(len(steps)):
         progress.report(f"{equation.m} nodes: {chunk.start / len(steps):.0%} of this half")
         local, terms = (
-            equation.at(origins[chunk], equation.u0 * 0),
+            equation.at(origins[chunk]),
             terms_needed(reach[chunk], bits_of(anchors)),
         )
         if anchors.dtype == object:
@@ -173,7 +173,9 @@ def _carry(
     return states
 
 
-def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array) -> tuple[Array, Array, float] | None:
+def _locate(
+    problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Array
+) -> tuple[Array, Array, float] | None:
     """Newton's method from the anchors, by further Taylor steps.
 
     It gives the nodes, their weights, and log2 of the error left, as a share of the local gap.
@@ -181,13 +183,15 @@ def _locate(problem: _Problem, anchors: Array, rates: Array, y: Array, slope: Ar
     equation, target, bits = problem.equation, problem.target, bits_of(anchors)
     offsets, previous = equation.u0 * 0, math.inf
     for _ in range(_MOST_STEPS):
-        local = sigma, sigma_slope, tau = equation.at(anchors, offsets)
+        local = sigma, sigma_slope, tau = equation.at(anchors, offsets if previous < math.inf else None)
         if target is None:
             step = -y / slope
             step = step / (1 - step * tau / (sigma + sigma))  # Halley's: at a zero, y'' / y' = -tau / sigma
         else:
             linear = (anchors + offsets) * target.slope + target.constant
-            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (linear + (sigma_slope - tau) * target.mixing)
+            derivative = y * (target.slope - target.mixing * equation.eigenvalue) + slope * (
+                linear + (sigma_slope - tau) * target.mixing
+            )
             step = -(linear * y + sigma * slope * target.mixing) / derivative
         reach = _log_reach(step, rates)
         if target is None and 2 * reach <= -bits:

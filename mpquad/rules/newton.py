@@ -78,7 +78,9 @@ def _by_complex_step(alpha: Array, beta: Array, x: Array) -> tuple[Array, ...]:
     return value.real, value.imag / _IMAGINARY_STEP, previous.real, previous.imag / _IMAGINARY_STEP
 
 
-def polish(alpha: Array, beta: Array, x: Array, radius: float, gap: float, every: Array | None = None) -> Zeros | None:
+def polish(
+    alpha: Array, beta: Array, x: Array, radius: float, gap: float, every: Array | None = None
+) -> Zeros | None:
     """Converge from x, or give None. ``radius`` and ``gap`` are log2 of the largest node and least gap.
 
     Given ``every`` node roughly, x being the last ones, hardware floats correct the weights for the

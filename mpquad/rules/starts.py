@@ -35,16 +35,20 @@ def by_phase(alpha: Array, beta: Array, equation: Equation) -> Array:
     from scipy.linalg import eigvalsh_tridiagonal
 
     order, off_diagonal = len(alpha), np.sqrt(beta[1:])
-    low, high = (
-        eigvalsh_tridiagonal(alpha, off_diagonal, select="i", select_range=(first, first + _END_NODES - 1))
-        for first in (0, order - _END_NODES)
-    )
+
+    def outermost(first: int) -> Array:
+        return eigvalsh_tridiagonal(
+            alpha, off_diagonal, select="i", select_range=(first, first + _END_NODES - 1)
+        )
+
+    low = outermost(0)
+    high = outermost(order - _END_NODES) if alpha.any() else -low[::-1]
     left, right = equation.turning_points()
     middle, half = (left + right) / 2, (right - left) / 2
     first, last = np.arccos(np.clip((middle - np.array([low[-1], high[0]])) / half, -1, 1))
     angles = np.linspace(first, last, _PHASE_SAMPLES_PER_NODE * order)
     between = (angles[1:] + angles[:-1]) / 2
-    rate = np.sin(between) ** 2 / equation.at(middle - half * np.cos(between), 0.0)[0]
+    rate = np.sin(between) ** 2 / equation.at(middle - half * np.cos(between))[0]
     phase = np.concatenate([[0], np.cumsum(rate)])
     targets = np.linspace(0, phase[-1], order - 2 * _END_NODES + 2)[1:-1]
     return np.concatenate([low, middle - half * np.cos(np.interp(targets, phase, angles)), high])

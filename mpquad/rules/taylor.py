@@ -32,11 +32,12 @@ class Equation:
     def converted(self, convert: Callable[[Scalar], Scalar]) -> "Equation":
         return Equation(self.m, *map(convert, (self.u0, self.u1, self.v0, self.v1, self.tau0, self.tau1)))
 
-    def at(self, anchor: Array, offset: Array) -> tuple[Array, Array, Array]:
+    def at(self, anchor: Array, offset: Array = None) -> tuple[Array, Array, Array]:
         """sigma, sigma' and tau at anchor + offset. Kept apart, the two hold sigma's digits near an end."""
-        u = (anchor * self.u1 + self.u0) + offset * self.u1
-        v = (anchor * self.v1 + self.v0) + offset * self.v1
-        return u * v, u * self.v1 + v * self.u1, (anchor + offset) * self.tau1 + self.tau0
+        u, v = anchor * self.u1 + self.u0, anchor * self.v1 + self.v0
+        if offset is not None:
+            u, v, anchor = u + offset * self.u1, v + offset * self.v1, anchor + offset
+        return u * v, u * self.v1 + v * self.u1, anchor * self.tau1 + self.tau0
 
     def turning_points(self) -> tuple[float, float]:
         """Where p_m begins and ends to oscillate, with Langer's correction. In doubles."""
@@ -48,7 +49,7 @@ class Equation:
 
     def rates(self, x: Array) -> Array:
         """How fast solutions change at x: Taylor terms fall like (rate * step)^k / k!. In doubles."""
-        sigma, _, tau = self.at(x, 0.0)
+        sigma, _, tau = self.at(x)
         drift, square = np.abs(tau / (2 * sigma)), self.eigenvalue / sigma
         return np.maximum(np.sqrt(square), drift + np.sqrt(np.maximum(drift**2 - square, 0)))
 

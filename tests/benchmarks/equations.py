@@ -1,11 +1,12 @@
 """Solving equations."""
 
 import tracemalloc
+from functools import partial
 
 import mpmath
 import numpy as np
 import scipy.linalg
-from measure import Row, best, duration, quicker
+from measure import Row, best, duration, quicker, race
 
 import mpquad as mq
 from proofs_check import example
@@ -59,29 +60,22 @@ def in_float64():
         matrix = np.eye(len(x)) + np.exp(x + x[:, None]) / (1 + x**2 + 3 * x[:, None] ** 2) * weights
         return scipy.linalg.solve(matrix, np.abs(x + 1) ** 1.5)
 
-    def ours(solver):
-        seconds, solution = best(
-            lambda: equation.solve(1000, rule=RULE, solver=solver, dps="float64"), seconds=3
-        )
-        assert abs(solution(0) - float(AT_ZERO)) < 1e-14
-        return seconds, solution.iterations
-
-    direct = ours("direct")[0]
+    solvers = ("direct", "split", "two_lu", "one_lu", "richardson", "gmres")
+    works = (partial(equation.solve, 1000, rule=RULE, solver=solver, dps="float64") for solver in solvers)
+    # The peer runs apart: idle threads of NumPy's BLAS slow SciPy's down.
+    plain_time, results = best(plain, seconds=3)[0], race(*works)
+    assert all(abs(solution(0) - float(AT_ZERO)) < 1e-14 for _, solution in results)
+    direct = results[0][0]
     yield quicker(
-        "float64 Example 2, m = 1,000, `direct`",
-        direct,
-        "NumPy and SciPy, nodes given",
-        best(plain, seconds=3)[0],
-        1 / 1.25,
+        "float64 Example 2, m = 1,000, `direct`", direct, "NumPy and SciPy, nodes given", plain_time, 1 / 1.25
     )
     tracemalloc.start()
     equation.solve(1000, rule=RULE, dps="float64")
     matrices = tracemalloc.get_traced_memory()[1] / (8 * len(x) ** 2)
     tracemalloc.stop()
     yield Row("its memory", f"{matrices:.2f} matrices", target="at most 3", met=matrices <= 3)
-    for solver in ("split", "two_lu", "one_lu", "richardson", "gmres"):
-        seconds, iterations = ours(solver)
-        count = f" ({iterations} iterations)" * bool(iterations)
+    for solver, (seconds, solution) in zip(solvers[1:], results[1:]):
+        count = f", iterations: {solution.iterations}" * bool(solution.iterations)
         yield quicker(
             f"the same, `{solver}`{count}", seconds, "`direct`", direct, 2 if solver == "split" else None
         )

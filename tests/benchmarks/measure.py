@@ -18,6 +18,12 @@ def best(work, *, cold=True, seconds=1.0, most=300):
     return min(times), result
 
 
+def race(*works, rounds=12):
+    """``best`` for close rivals: they take turns, so that the machine's moods touch all alike."""
+    results = [[best(work, most=1) for work in works] for _ in range(rounds)]
+    return [min(column, key=lambda result: result[0]) for column in zip(*results)]
+
+
 def duration(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 

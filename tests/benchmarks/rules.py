@@ -6,7 +6,7 @@ import flint
 import mpmath
 import numpy as np
 import sympy
-from measure import Row, best, duration, quicker
+from measure import Row, best, duration, quicker, race
 from scipy.special import roots_jacobi
 from sympy.integrals.quadrature import gauss_jacobi
 
@@ -53,8 +53,9 @@ def against_flint():
             with flint.ctx.workdps(dps + 1):
                 return [flint.arb.legendre_p_root(m, k, weight=True) for k in range(m // 2)]
 
-        ours, rule = best(lambda m=m, dps=dps: mq.gauss(mq.Legendre(), m, dps), seconds=2)
-        theirs, pairs = best(peer, seconds=2)
+        (ours, rule), (theirs, pairs) = race(
+            lambda m=m, dps=dps: mq.gauss(mq.Legendre(), m, dps), peer, rounds=1000 // dps
+        )
         for own, balls in zip((rule.nodes, rule.weights), zip(*pairs)):
             assert relative_error(own[: m // 2 - 1 : -1], [ball.mid() for ball in balls]) < mpmath.mpf(
                 10

@@ -38,7 +38,7 @@ class Computed(Measure):
             raise LimitError(
                 f"a measure of your own is limited to {MAX_GENERAL_ORDER:,} recurrence coefficients"
             )
-        key, bits = ("coefficients", self._shape, self.support, lift), 0 if lift is mpq_of else current_bits()
+        key, bits = ("coefficients", self._shape, lift), 0 if lift is mpq_of else current_bits()
         known_bits, alpha, beta = cache.lookup(key) or (-1, objects([]), objects([]))
         if known_bits < bits or len(alpha) + len(beta) <= degree:
             known_bits = max(bits, FLOAT_BITS) + SPARE_BITS

@@ -51,7 +51,7 @@ class MomentMeasure(Computed):
 
     @property
     def _shape(self) -> Hashable:
-        return "moments", self._moments.identity, self._basis
+        return "moments", self._moments.identity, self._basis, self.support
 
     @property
     def _most_degree(self) -> float:

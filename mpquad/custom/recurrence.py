@@ -44,7 +44,7 @@ class RecurrenceMeasure(Computed):
 
     @property
     def _shape(self) -> Hashable:
-        return "recurrence", self._alpha.identity, self._beta.identity
+        return "recurrence", self._alpha.identity, self._beta.identity, self.support
 
     def _identity(self) -> Hashable:
         return super()._identity(), self._given_mass

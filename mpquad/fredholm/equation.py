@@ -19,9 +19,8 @@ from mpquad.inputs.functions import read_function
 from mpquad.inputs.numbers import Exact, read_support, read_tolerance
 from mpquad.measures.measure import Measure, read_measure
 from mpquad.rules.kinds import one_of
-from mpquad.rules.recipe import AVERAGED_KINDS
 
-RULES = SIMPLE_RULES + AVERAGED_KINDS
+RULES = (*SIMPLE_RULES, "averaged", "weighted_averaged")
 _SWEEPING = ("two_lu", "one_lu", "richardson")
 
 

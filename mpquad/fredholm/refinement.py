@@ -155,7 +155,7 @@ class Refinement:
         except SingularError:
             partners = [Solved({}, math.inf, math.inf)]
         if settings.solver == "gmres" or any(not partner.values for partner in partners):
-            worst = max([worst, *partners], key=lambda solved: solved.amplification)
+            worst = max(partners or [worst], key=lambda solved: solved.amplification)
         rounding = conditioning.rounding(worst, system)
         is_large = (
             worst.amplification - worst.inverse > GUARD_BITS / 4
@@ -223,7 +223,7 @@ class Refinement:
         elif change > current.rounding + _NOISE_BAND_BITS:
             bound += math.log2(current.nodes / max(current.nodes - previous.nodes, 1))
         # At an eigenvalue the inverse grows without end, even if the solutions look settled.
-        is_stable = abs(current.inverse - previous.inverse) < 1 or self._settings.solver == "gmres"
+        is_stable = abs(current.inverse - previous.inverse) < 1
         return bound if is_stable else math.inf, caution
 
     def _is_limited_by_rounding(self, current: Round, previous: Round | None) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 
 from flint import arb
 
@@ -23,7 +24,9 @@ _NOISE_MARGIN_BITS = 2
 _LEAST_PANELS_FOR_NOTHING = 64
 _MOST_HOLES = 200
 _TAIL_STEP_COST = 12
-_MOST_TAIL_OCTAVES = 4000
+_MOST_TAIL_OCTAVES, _MOST_TAIL_FAILURES = 4000, 6
+# log2 of values that are taken for growth without end.
+_ABSURD_SIZE, _ABSURD_TAIL_SIZE = 2.0**40, 2.0**20
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Refinement:
 
     def run(self, spans: Sequence[Span], wanted: float, beside_size: bool = False) -> Outcome:
         """Reach ``wanted`` bits of the integral (or of its size), or else the rounding errors."""
+        for span, side in product(spans, (0, 1)):
+            edge = span.edges[side]
+            if (edge.is_suspect or side == span.open_side) and self.integrand.has_infinite_mass(span, side):
+                return Outcome(arb(0), math.inf, math.inf, (), _not_integrable(edge), diverges=True)
         panels: list[Panel] = [self._pair(span) for span in spans]
         while True:
             value, size = sum((panel.value for panel in panels), arb(0)), log_sum([p.size for p in panels])
@@ -191,8 +198,8 @@ class Refinement:
             )
         if span.open_side is not None:
             if panel.size > size - 1 and (
-                magnitude(panel.value) > 2**20
-                or panel.failures > 6
+                panel.size > _ABSURD_TAIL_SIZE
+                or panel.failures > _MOST_TAIL_FAILURES
                 or magnitude(span.width()) > _MOST_TAIL_OCTAVES
             ):
                 raise _Stuck(
@@ -200,6 +207,8 @@ class Refinement:
                     diverges=True,
                 )
             return
+        if panel.size > _ABSURD_SIZE:
+            raise _Stuck(_not_integrable(max(span.edges, key=lambda edge: edge.is_suspect)), diverges=True)
         # Text has been cut at its singular points and narrow peaks, so its spans may be of any width.
         holds_much = panel.size > size - 2 * RESOLVED_BITS
         finest = FLOAT_BITS if self.integrand.coarse else bits if holds_much else 4 * bits
@@ -214,12 +223,16 @@ class Refinement:
         for remainder in panel.remainders if isinstance(panel, TanhSinhPanel) else ():
             point = place(panel.span.edges[remainder.side].point)
             if remainder.grows:
-                raise _Stuck(f"the integrand shows no sign of being integrable at x = {point}", diverges=True)
+                raise _Stuck(_not_integrable(panel.span.edges[remainder.side]), diverges=True)
             if remainder.size > target:
                 raise _Stuck(
                     f"the integrand is too singular, or decays too slowly, at x = {point}; "
                     "move a known power into a Jacobi measure, or substitute"
                 )
+
+
+def _not_integrable(edge: Edge) -> str:
+    return f"the integrand shows no sign of being integrable at x = {place(edge.point)}"
 
 
 def _succeeding(panel: Panel, parent: Panel, splits: int) -> Panel:

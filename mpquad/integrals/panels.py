@@ -17,6 +17,7 @@ from mpquad.integrals.spans import Span, pair, standard_weight
 RESOLVED_BITS = 8
 _STEEP_POWER = 12
 _FINE_LADDER = 64
+_HORIZON_OCTAVES, _DEAD_BITS = 20, 2.0**36
 
 
 def first_size() -> int:
@@ -102,7 +103,9 @@ class PairPanel(Panel):
         depth = FLOAT_BITS if integrand.coarse else current_bits()
         near = objects([power_of_two(-depth)])
         for side, predicted in enumerate(ends):
-            if side != self.span.open_side:
+            if side == self.span.open_side:
+                self._scan_horizon(integrand, side)
+            else:
                 t, rest = (1 - near, near) if side else (near, 1 - near)
                 weights = 1 / standard_weight(self._measure, t, rest)
                 probe = integrand.sample(
@@ -114,6 +117,19 @@ class PairPanel(Panel):
                     gap = self._gaps[side] * exponent - math.log2(max(exponent, 1e-300))
                     self.error = log_sum([self.error, mismatch + gap])
         return bool(ends)
+
+    def _scan_horizon(self, integrand: Integrand, side: int) -> None:
+        """A callable that has died away may rise again, on the flank of a peak further out."""
+        previous = math.inf
+        for step in range(2 * _HORIZON_OCTAVES if self.dies_quickly and not integrand.is_text else 0):
+            near = objects([(1 / (1 + power_of_two(step / 2))).mid()])
+            size = integrand.sample(self.span, side, near, near, step / 2).size
+            if not -_DEAD_BITS < size < math.inf:
+                return
+            if size > previous + 2 * _STEEP_POWER:
+                self.error = math.inf
+                return
+            previous = size
 
     def _without_value(self, integrand: Integrand, samples: Samples) -> None:
         """A lone point without a value, as in sin(x)/x, becomes an edge; far out, a tail is cut shorter."""
@@ -139,6 +155,8 @@ class PairPanel(Panel):
         if self.span.open_side is not None:
             inner, outer = (logs[-2], logs[-1]) if self.span.open_side else (logs[1], logs[0])
             self.dies_quickly = not outer > inner - 2 * _STEEP_POWER
+            if outer > inner + 2 * _STEEP_POWER > -math.inf:  # the flank of something further out
+                self.error = math.inf
         if self.error > self.size - RESOLVED_BITS:
             self.error = max(self.error, _hidden_peak(t.astype(float), logs))
             turns = np.count_nonzero(np.diff(np.diff(np.clip(logs, -1e30, 1e30)) > 0))

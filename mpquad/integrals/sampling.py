@@ -22,6 +22,7 @@ LOSS_BITS = 16
 _MOST_EXTRA_FACTOR, _MOST_EXTRA_BITS = 30, 4000
 # The nearest approach to an end, as -log2 of the distance, where that costs no precision.
 _DEEPEST_FORMULA, _DEEPEST_CALLABLE, _DEEPEST_DOUBLE = 2.0**48, 2.0**15, 1000.0
+_DIVERGENCE_DEPTH = 2**20
 _SMALLEST_DOUBLE = 1e-300
 _CLAMPED_DOUBT = 16
 _NEGLIGIBLE_BITS = 80
@@ -114,6 +115,19 @@ class Integrand:
             radii = objects(term.rad() for term in terms)
             noise = min(noise, magnitude(3 * radii.dot(radii).sqrt()))  # independent roundings
         return Samples(x, terms, total.mid(), size, max(noise, size + LOSS_BITS / 2 - bits))
+
+    def has_infinite_mass(self, span: Span, side: int) -> bool:
+        """Whether formulas, however small, are no smaller than 1 / distance extremely close to an end."""
+        anchor = span.anchor(side)
+        if not self.is_text or not isinstance(anchor, Fraction) or span.edges[side].exponent != 0:
+            return False
+        near = objects(arb((1, -depth)) for depth in (_DIVERGENCE_DEPTH, 2 * _DIVERGENCE_DEPTH))
+        factors = self.factors if side == span.open_side else self._moved_to(anchor)
+        first, second = (
+            self._product(factors, span.offsets(side, near), span) * span.jacobian(side, near) * near
+        )
+        self.evaluations += 2
+        return bool(abs(second / first) > 1 - arb((1, -current_bits() // 2)))
 
     def _first_extra(self, span: Span, side: int, depth: float) -> int:
         is_free = side == span.open_side or (span.anchor(side) == 0 and depth > current_bits() / 8)

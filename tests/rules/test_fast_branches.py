@@ -1,0 +1,88 @@
+"""Each fast branch against the general construction."""
+
+import numpy as np
+import pytest
+from cases import worst
+
+import mpquad as mq
+from mpquad.rules import construction, marching, taylor
+
+MEASURES = [
+    mq.Legendre(),
+    mq.Jacobi("-1/4", "4/5"),
+    mq.Jacobi("-0.9999", "-0.7"),
+    mq.Jacobi(20000, 30000).normalized(),
+    mq.Jacobi(100_000, 0).normalized(),
+    mq.Laguerre("-0.9"),
+    mq.Laguerre(5000).normalized(),
+    mq.Hermite(),
+]
+SWITCHES = (construction.MARCHING_ORDER, construction.EXTENDED_MARCHING_ORDER, marching.PHASE_ORDER)
+
+
+@pytest.fixture(autouse=True)
+def cold_caches():
+    mq.clear_caches()
+    yield
+    mq.clear_caches()
+
+
+def general(monkeypatch, kind, measure, m, dps):
+    with monkeypatch.context() as patch:
+        patch.setattr(construction, "MARCHING_ORDER", 10**9)
+        mq.clear_caches()
+        rule = kind(measure, m, dps)
+    mq.clear_caches()
+    return rule
+
+
+@pytest.mark.parametrize("measure", MEASURES, ids=repr)
+@pytest.mark.parametrize(
+    ("kind", "m"),
+    [(kind, order - shift) for order in SWITCHES for kind, shift in ((mq.gauss, 0), (mq.star, 1))]
+    + [(mq.anti_gauss, 45), (mq.gauss, 127)],
+)
+def test_marching_against_the_recurrence(monkeypatch, measure, kind, m):
+    expected = general(monkeypatch, kind, measure, m, 32)
+    monkeypatch.setattr(
+        construction, "MAX_GENERAL_ORDER", m if m < construction.EXTENDED_MARCHING_ORDER else 0
+    )
+    fast = kind(measure, m, "float64") if m > 100 else None
+    monkeypatch.setattr(construction, "MAX_GENERAL_ORDER", 0)  # no falling back
+    rule = kind(measure, m, 30)
+    assert worst(rule.nodes + rule.weights, expected.nodes + expected.weights) < 1e-30
+    if fast:
+        np.testing.assert_allclose(fast.nodes, np.array(expected.nodes, dtype=float), rtol=1e-13)
+        np.testing.assert_allclose(
+            fast.weights, np.array(expected.weights, dtype=float), rtol=1e-13, atol=1e-320
+        )
+
+
+@pytest.mark.parametrize("kind", [mq.radau, mq.lobatto])
+def test_marching_with_fixed_nodes(monkeypatch, kind):
+    expected = general(monkeypatch, kind, MEASURES[1], 50, 60)
+    monkeypatch.setattr(construction, "MAX_GENERAL_ORDER", 0)
+    rule = kind(MEASURES[1], 50)
+    assert worst(rule.nodes + rule.weights, expected.nodes + expected.weights) < 1e-50
+
+
+@pytest.mark.parametrize("measure", [MEASURES[4], MEASURES[5], MEASURES[7]], ids=repr)
+def test_large_companions_need_no_fallback(measure):
+    rule = mq.anti_gauss(measure, construction.MAX_GENERAL_ORDER + 1, 10)
+    assert worst([rule("x^2")], [mq.gauss(measure, 2, 10)("x^2")]) < 1e-10
+
+
+def test_a_march_that_goes_wrong_is_noticed_and_replaced(monkeypatch):
+    expected = general(monkeypatch, mq.gauss, MEASURES[1], 30, 50)
+    monkeypatch.setattr(
+        marching, "terms_needed", lambda reach, bits: np.minimum(taylor.terms_needed(reach, bits), 20)
+    )
+    assert mq.gauss(MEASURES[1], 30) == expected
+
+
+@pytest.mark.parametrize("dps", [40, "float64"])
+def test_clustered_nodes(dps):
+    points = [0, "1e-30", "2e-30", 1, "1 + 1e-12"]
+    rule = mq.gauss(mq.DiscreteMeasure(points, [1, 2, 3, 4, 5]), 5, dps)
+    expected = [0, "1e-30", "2e-30", 1, "1.000000000001", 1, 2, 3, 4, 5]
+    assert worst([*rule.nodes, *rule.weights], expected) < (1e-13 if dps == "float64" else 1e-40)

@@ -1,0 +1,127 @@
+import json
+import shlex
+import subprocess
+import sys
+
+import pytest
+from cases import KINK, error, worst
+
+import mpquad as mq
+from mpquad import cli, options
+
+
+def run(capsys, line):
+    try:
+        status = cli.main(shlex.split(line))
+    except SystemExit as stop:
+        status = stop.code
+    return status, *capsys.readouterr()
+
+
+def printed_json(capsys, line):
+    status, out, err = run(capsys, line + " --json")
+    assert (status, err) == (0, "")
+    return json.loads(out)
+
+
+@pytest.mark.parametrize("command", ["", "rule", "integrate", "solve"])
+def test_the_examples_in_the_help_run(capsys, command):
+    examples = [
+        line.removeprefix("  mpquad")
+        for line in run(capsys, command + " --help")[1].splitlines()
+        if line.startswith("  mpquad")
+    ]
+    assert len(examples) >= 3
+    assert all(run(capsys, example)[::2] == (0, "") for example in examples)
+
+
+@pytest.mark.parametrize("measure", ["jacobi -1/4 -.5", "'Jacobi(-1/4, -1/2)'"])
+def test_negative_values(capsys, measure):
+    rule = mq.star(mq.Jacobi("-1/4", "-1/2", ("-pi", -1)), 3)
+    assert (
+        worst(printed_json(capsys, f"rule star 3 --measure {measure} --interval -pi -1")["nodes"], rule.nodes)
+        < 1e-50
+    )
+    assert error(printed_json(capsys, "integrate -exp(x) -oo 0")["value"], -1) < 1e-50
+
+
+def test_solve_prints_values_integrals_and_several_sides(capsys):
+    found = printed_json(capsys, "solve --kernel -abs(x-y) --rhs y --interval 0 1 --at 0 1/2 1")
+    assert worst(found["values"], KINK.values()) < 1e-49
+    first, second = printed_json(
+        capsys, "solve --kernel 1 --rhs -3 --rhs 3*i --dps float64 --at -1 --integral -m2"
+    )["solutions"]
+    assert [*first["values"], first["integral"], second["values"][0]["imag"]] == pytest.approx([-1, -2, 1])
+
+
+def test_long_rules_print_whole(capsys):
+    assert len(run(capsys, "rule gauss 40")[1].splitlines()) > 40
+
+
+@pytest.mark.parametrize(
+    ("option", "table"),
+    [
+        ("moments", "k;moment\n0;2\n1;0\n2;2/3\n3;0\n"),
+        ("recurrence", "alpha beta\n0 2D0\n0 1/3\n"),
+        ("discrete", "-1 1/3\n0 4/3\n1 1/3\n"),
+    ],
+)
+def test_measures_from_tables(capsys, tmp_path, option, table):
+    (tmp_path / "table.txt").write_text(table)
+    found = printed_json(capsys, f"rule gauss 2 --{option} {tmp_path}/table.txt")
+    assert worst(found["nodes"], mq.gauss(mq.Legendre(), 2).nodes) < 1e-50
+
+
+def test_files_and_pictures(capsys, tmp_path):
+    assert run(capsys, f"rule averaged 3 -o {tmp_path}/rule.json --plot {tmp_path}/rule.svg") == (0, "", "")
+    assert mq.load(tmp_path / "rule.json") == mq.averaged(mq.Legendre(), 3)
+    assert run(capsys, f"solve --kernel x*y --rhs y --plot {tmp_path}/f.png")[0] == 0
+    assert (
+        b"<svg" in (tmp_path / "rule.svg").read_bytes() and (tmp_path / "f.png").read_bytes()[1:4] == b"PNG"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("rule gauss 0", "at least 1"),
+        ("rule gauss -3", "at least 1"),
+        ("rule simpson 3", "invalid choice"),
+        ("rule gauss 3 --measure jacobi 1", "ALPHA BETA"),
+        ("rule gauss 3 --measure hermite --interval 0 1", "own support"),
+        ("rule gauss 3 --weight x", "--interval"),
+        ("rule gauss 3 --moments absent.txt", "cannot read"),
+        ("rule gauss 3 --plot x.doc", ".png"),
+        ("rule gauss 3 --dps many", "--dps"),
+        ("integrate 2x 0 1", "2*x"),
+        ("integrate x 0", "two ends"),
+        ("integrate 1/x 0 1", "diverge"),
+        ("solve --kernel -1 --rhs 1 --interval 0 1", "eigenvalue"),
+        ("solve --kernel x", "--rhs"),
+    ],
+)
+def test_an_error_is_one_line_and_a_status(capsys, line, message):
+    status, out, err = run(capsys, line)
+    assert status != 0 and out == ""
+    assert message in err and err.count("\n") == 1
+
+
+def test_progress_shows_on_a_terminal_alone(capsys, monkeypatch):
+    monkeypatch.setattr(options, "_QUIET_SECONDS", 0)
+    assert run(capsys, "solve --kernel x*y --rhs y")[2] == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "nodes" in run(capsys, "solve --kernel x*y --rhs y")[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "heavy"),
+    [(["--help"], ("numpy", "mpmath")), (["integrate", "x", "0", "1"], ("sympy", "matplotlib"))],
+)
+def test_starting_imports_nothing_heavy(arguments, heavy):
+    log = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "mpquad", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    assert not {line.split()[-1] for line in log.splitlines()} & set(heavy)

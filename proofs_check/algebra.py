@@ -22,7 +22,7 @@ COMPANIONS = {"averaged": "anti_gauss", "weighted_averaged": "star"}
 
 def working_digits(case: Case) -> int:
     """Balls widen along a recurrence, by less than a digit a step."""
-    return case.dps + 30 + 2 * case.m
+    return 3 * case.dps // 2 + 30 + 2 * case.m + case.extra_digits
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+import flint
 from flint import arb
 
 from proofs_check.algebra import Matrix, Number, exact, is_zero, mass, matrix_of, short
@@ -53,10 +54,12 @@ def _zero_near(matrix: Matrix, guess: Number, spread: Number, digits: int, name:
         raise Failed(f"{name} is not within {short(radius)} of a zero of the node polynomial")
     if not product < 0:
         raise Undecided(f"{name} cannot be enclosed; raise dps")
-    # A secant step and a second sign change give a ball narrow enough for the weight.
-    low, high = (matrix.values((guess + side * radius).mid())[-1] for side in (-1, 1))
-    centre = (guess - radius * (low + high) / (high - low)).mid()
-    for narrower in (radius * arb(f"1e-{gain}") for gain in (20 + 3 * len(matrix.alpha) // 4, 20, 10)):
-        if signs(centre, narrower) < 0:
-            return arb(centre, (2 * narrower).abs_upper())
-    return arb(guess, (2 * radius).abs_upper())
+    # Secant steps, each confirmed by a sign change, narrow the ball as far as the precision allows.
+    centre, shrink = guess, arb(f"1e-{digits // 2}")
+    while radius > spread * arb((1, -2 * flint.ctx.prec)):
+        low, high = (matrix.values((centre + side * radius).mid())[-1] for side in (-1, 1))
+        better = (centre - radius * (low + high) / (high - low)).mid()
+        if not signs(better, radius * shrink) < 0:
+            break
+        centre, radius = better, radius * shrink
+    return arb(centre, (2 * radius).abs_upper())

@@ -46,6 +46,7 @@ class Case:
     m: int
     dps: int
     source: RuleSource = field(default=own_rules, compare=False)
+    extra_digits: int = 0
 
     def rule(self, kind: str) -> Any:
         return self.source(kind, self.measure, self.m, self.dps)
@@ -102,7 +103,7 @@ def over_cases(subject: Subject, check: Callable[[Case], tuple[Verdict, str]]) -
     evidence: dict[tuple[mq.Measure, bool], str] = {}
     for case in subject.cases():
         try:
-            verdict, line = check(case)
+            verdict, line = _with_enough_digits(check, case)
         except Failed as failure:
             where = f"{case.measure!r}, m = {case.m}"
             return Finding(Verdict.REFUTED, where, (str(failure),))
@@ -120,6 +121,13 @@ def over_cases(subject: Subject, check: Callable[[Case], tuple[Verdict, str]]) -
         groups.setdefault(", ".join(map(str, counts)), []).append(repr(measure))
     scope = "; ".join(f"m = {counts} for {', '.join(names)}" for counts, names in groups.items())
     return Finding(weakest(verdicts), scope or "no case", tuple(evidence.values()))
+
+
+def _with_enough_digits(check: Callable[[Case], tuple[Verdict, str]], case: Case) -> tuple[Verdict, str]:
+    try:
+        return check(case)
+    except Undecided:
+        return check(replace(case, extra_digits=100 + 10 * case.m))
 
 
 def weakest(verdicts: list[Verdict]) -> Verdict:

@@ -128,8 +128,12 @@ class Jacobi(_Classical):
 
     def _share_below(self, x: Exact) -> Scalar:
         left, right = self._ends
-        position = ball_of(plus(x, left, -1)) / ball_of(plus(right, left, -1))
-        return position.beta_lower(ball_of(plus(self.beta, 1)), ball_of(plus(self.alpha, 1)), regularized=1)
+        width, (a, b) = ball_of(plus(right, left, -1)), map(ball_of, self._plus_one)
+        position = ball_of(plus(x, left, -1)) / width
+        # The series is quick on the near side of the mean alone.
+        if position < b / (a + b):
+            return _incomplete_beta(position, b, a)
+        return 1 - _incomplete_beta(ball_of(plus(right, x, -1)) / width, a, b)
 
     def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
         left, right = map(as_node, self._ends)
@@ -211,7 +215,10 @@ class Laguerre(_Classical):
             return ball_of(plus(self.alpha, 1)).gamma()
 
     def _share_below(self, x: Exact) -> Scalar:
-        return ball_of(x).gamma_lower(ball_of(plus(self.alpha, 1)), regularized=1)
+        point, a = ball_of(x), ball_of(plus(self.alpha, 1))
+        if point < 2 * a:  # DLMF 8.7.1; FLINT's own choice of method fails here for a large exponent
+            return point**a * (-point).exp() / (a + 1).gamma() * point.hypgeom([1], [a + 1])
+        return point.gamma_lower(a, regularized=1)
 
     def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
         return X ** as_node(self.alpha) * call("exp", -X), (self.alpha, Fraction(0))
@@ -249,6 +256,12 @@ class Hermite(_Classical):
 
     def _call(self) -> str:
         return "Hermite()"
+
+
+def _incomplete_beta(x: Scalar, a: Scalar, b: Scalar) -> Scalar:
+    """Regularised, by DLMF 8.17.8, whose terms are all positive."""
+    series = x.hypgeom([a + b, 1], [a + 1])
+    return x**a * (1 - x) ** b / a * (a + b).gamma() / (a.gamma() * b.gamma()) * series
 
 
 def _indices(count: int, unit: Scalar) -> Array:

@@ -5,6 +5,7 @@ import mpmath
 import pytest
 import sympy
 from cases import error
+from scipy.special import betainc, gammainc
 
 import mpquad as mq
 
@@ -61,3 +62,12 @@ def test_measures_are_immutable_values():
     assert len({mq.Legendre(), mq.Jacobi(0, 0), mq.Gegenbauer(Fraction(1, 2))}) == 1
     with pytest.raises(AttributeError):
         measure.alpha = 1
+
+
+def test_distribution_functions_with_large_exponents():
+    assert error(mq.Jacobi(20000, 30000).normalized().cdf(0.19), betainc(30001, 20001, 0.595)) < 1e-12
+    assert error(mq.Laguerre(10**5).normalized().cdf(10**5), gammainc(10**5 + 1, 10**5)) < 1e-12
+    assert (
+        error(mq.Chebyshev(3).normalized().cdf("1 - 2e-60"), 1 - Fraction(1273239544735162686151, 10**51))
+        < 1e-50
+    )

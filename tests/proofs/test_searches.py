@@ -15,7 +15,7 @@ def test_a_counterexample_is_shrunk():
 
 def test_a_true_conjecture_has_none():
     def simpson_is_exact(p):
-        assert abs(mq.lobatto(mq.Legendre(), 1)(p) - mq.integrate(str(p), (-1, 1)).value) < 1e-45
+        assert abs(mq.lobatto(mq.Legendre(), 1)(p) - mq.gauss(mq.Legendre(), 3)(p)) < 1e-45
 
     assert counterexample(simpson_is_exact, polynomials(3), tries=20) is None
     assert counterexample(simpson_is_exact, polynomials(4))[0].degree == 4

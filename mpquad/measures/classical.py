@@ -216,9 +216,16 @@ class Laguerre(_Classical):
 
     def _share_below(self, x: Exact) -> Scalar:
         point, a = ball_of(x), ball_of(plus(self.alpha, 1))
-        if point < 2 * a:  # DLMF 8.7.1; FLINT's own choice of method fails here for a large exponent
-            return point**a * (-point).exp() / (a + 1).gamma() * point.hypgeom([1], [a + 1])
-        return point.gamma_lower(a, regularized=1)
+        if not point < a:
+            return 1 - point.gamma_upper(a, regularized=1)
+        # DLMF 8.7.1. FLINT gives up on this series when the exponent is large.
+        term = total = arb(1)
+        k = a + 1
+        while term.mid() > arb((1, -flint.ctx.prec)):
+            term, k = term * point / k, k + 1
+            total += term
+        total += arb(0, (term * point / (k - point)).abs_upper())
+        return point**a * (-point).exp() / (a + 1).gamma() * total
 
     def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
         return X ** as_node(self.alpha) * call("exp", -X), (self.alpha, Fraction(0))

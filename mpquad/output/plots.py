@@ -109,7 +109,11 @@ def _solution(solution: Solution, exact: object, ax: Any) -> Any:
         errors = {"estimated error": _balls(solution.error(y))}
         if exact is not None:
             errors["true error"] = true_values(exact, y, precision) - values
-        logs = {label: system.magnitudes(error) / BITS_PER_DIGIT for label, error in errors.items()}
+        last_digit = max(system.largest(values), -1e6) - precision.bits  # no error is shown below it
+        logs = {
+            label: np.maximum(system.magnitudes(error), last_digit) / BITS_PER_DIGIT
+            for label, error in errors.items()
+        }
     ax = axes(ax, f"{solution.rule} interpolant, m = {solution.m}", "y", "f(y)")
     curve = as_doubles(values)
     parts = {"Re f": curve.real, "Im f": curve.imag} if np.iscomplexobj(curve) else {"f": curve}
@@ -120,10 +124,11 @@ def _solution(solution: Solution, exact: object, ax: Any) -> Any:
     right = ax.twinx()
     right.set_ylabel("|error|")
     for k, (label, log) in enumerate(logs.items()):
-        shown = np.where(np.isfinite(log), log, np.nan)
         lines += right.plot(
-            y, shown, DASHES[1 + 2 * k], color=COLOURS[1 + 2 * k], label=f"{label} (right axis)", lw=1
+            y, log, DASHES[1 + 2 * k], color=(COLOURS[1], "black")[k], label=f"{label} (right)", lw=1.2 + k
         )
+    every = np.concatenate(list(logs.values()))
+    right.set_ylim(math.floor(every.min() - 0.1), math.ceil(every.max() + 0.1))
     powers_of_ten(right.yaxis)
     right.legend(
         handles=lines,

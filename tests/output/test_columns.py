@@ -34,7 +34,7 @@ def indexed(separator, start=0):
         "# k alpha beta\n" + indexed("  "),
         '"","alpha","beta"\n' + indexed(",", start=1),
         f'"beta","alpha"\n"2","0.5"\n"{LONG}","-1"\n"1/4","0"\n',
-        f"note_size\tbeta\talpha\n7\t2\t0.5\n7\t{LONG}\t-1\n7\t1/4\t0\n",
+        f"note\tbeta\talpha\nall is well\t2\t0.5\nok\t{LONG}\t-1\n7\t1/4\t0\n",
     ],
 )
 def test_layouts(tmp_path, text):
@@ -63,11 +63,17 @@ def test_one_column(tmp_path, text, expected):
     ("text", "width", "message"),
     [
         ("", 2, "no numbers"),
-        ("0.5 2\n0.5\n", 2, "line 2: it has 1 columns"),
+        ("0.5 2\n0.5\n", 2, "line 2: .* has 1 columns"),
         ("0.5 2\n0.5 1.O\n", 2, "line 2: '1.O'"),
         ("O.5 2\n0.5 1\n", 2, "line 1"),
         ("l.0\n0.5\n", 1, "line 1"),
         ("nan\n0.5\n", 1, "line 1"),
+        ("1\n#DIV/0!\n0.5\n", 1, "line 2"),
+        ("1\n5!\n", 1, "line 2"),
+        ("moment\nabout 2\n1\n", 1, "line 2"),
+        ('moment\n""\n1\n', 1, "line 2: a value is missing"),
+        ("(0.5),1\n0.5,1\n", 2, "line 1"),
+        ("0.5 or so,1\n0.5,1\n", 2, "line 1"),
         ("0.5 2\ntotal: 3\n", 2, "line 2"),
         ("0,,1\n1,0.5,1\n", 2, "line 1: a value is missing"),
         ("0 2\n1 0.3\n2 0.2\n", 2, "line 1: the left column may be an index"),

@@ -1,0 +1,90 @@
+"""The lines of a text table, split into fields, and what passes for a number in one."""
+
+import re
+from dataclasses import dataclass
+
+from mpquad.errors import InputError
+from mpquad.inputs.numbers import read_real
+
+DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[ed][+-]?[0-9]+)?", re.IGNORECASE)
+
+# A spreadsheet's #VALUE! is a damaged cell, and no comment.
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?!(?:VALUE|DIV/0|REF|NUM|NULL)!|N/A|NAME\?)|[%!]|//)(.*)")
+_RULER = re.compile(r"[\s|+:=_*,;\"-]*|sep=.|```\w*")
+_PLAIN = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+)
+_CSV_FIELD = re.compile(r',\s*(?:"([^"]*)"\s*(?=,|$)|([^,]*))')
+_FORTRAN = re.compile(
+    r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))[dq]([+-]?[0-9]+)|([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})", re.IGNORECASE
+)
+# Dates, ranges and an accountant's (0.5) would pass for formulas.
+_LOOK_ALIKE = re.compile(
+    r"[0-9.]+\s*[+-]\s*[0-9.]+(?:-[0-9]+)?|[0-9]+/[0-9]+/[0-9]+|\([0-9.e]+\)|e", re.IGNORECASE
+)
+_DAMAGED = re.compile(r"#.*|nan?|n/a|null|none|error|[+-]?inf(?:inity)?|.{0,2}[.,]\w+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    fields: list[str]
+
+
+def split_lines(text: str) -> tuple[list[Line], list[Line]]:
+    """The lines with content, and the comments that fill a line, which may hold a header."""
+    lines, comments = [], []
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", text.translate(_PLAIN)), 1):
+        comment = _COMMENT.search(raw)
+        content = raw[: comment.start()] if comment else raw
+        if content.strip() == '""':  # how a spreadsheet writes the empty cell of a single column
+            lines.append(Line(number, [""]))
+        elif not _RULER.fullmatch(content.strip()):
+            lines.append(Line(number, _fields(content)))
+        elif comment:
+            comments.append(Line(number, _fields(comment[1].strip("#% "))))
+    return lines, comments
+
+
+def _fields(line: str) -> list[str]:
+    delimiter = next((mark for mark in ";|\t" if mark in line.strip()), None)
+    words = line.replace('"', "").split()
+    has_decimal_commas = len(words) > 1 and all("," not in w or DECIMAL_COMMA.fullmatch(w) for w in words)
+    if delimiter is None and "," in line and not has_decimal_commas:
+        fields = [inside or plain for inside, plain in _CSV_FIELD.findall("," + line)]
+    elif delimiter in (";", "|"):
+        fields = line.strip().strip("|").split(delimiter)
+    elif delimiter:
+        fields = [field.rstrip(", ") for field in line.split("\t") if field.strip()]
+    else:
+        fields = re.sub(r"(?<=[0-9]) ?/ ?(?=[0-9])", "/", line).split()
+    fields = [field.strip().strip("\"'").strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def standard(field: str) -> str:
+    """With a decimal point, and e for Fortran's exponent letter, which it drops before three digits."""
+    field = field.replace(",", ".") if DECIMAL_COMMA.fullmatch(field) else field
+    fortran = _FORTRAN.fullmatch(field)
+    return f"{fortran[1] or fortran[3]}e{fortran[2] or fortran[4]}" if fortran else field
+
+
+def is_number(field: str) -> bool:
+    try:
+        read_real(standard(field), "a field")
+    except InputError:
+        return False
+    return not _LOOK_ALIKE.fullmatch(standard(field))
+
+
+def is_words(fields: list[str]) -> bool:
+    """A title or a header, as against a row of numbers, perhaps with a typing error in it."""
+    words = [word for field in fields for word in field.split()]
+    if not words:
+        return True
+    if all(map(is_number, fields)) or _DAMAGED.fullmatch(words[0]):
+        return False
+    named = [word for word in words if re.match(r"\W*[^\W\d]", word) and not is_number(word)]
+    return len(named) > 1 or named == words[:1]

@@ -48,6 +48,21 @@ def _to_flint(entries: Array) -> Any:
     return kind(*entries.shape, flat)
 
 
+def product(left: Array, right: Array) -> Array:
+    return _from_flint(_to_flint(left) * _to_flint(right))
+
+
+def inverse(matrix: Array) -> Array:
+    """Raises ZeroDivisionError for a singular matrix."""
+    exact = _to_flint(matrix).mid()
+    identity = type(exact)(_to_flint(np.eye(len(matrix), dtype=int).astype(object)))
+    return _from_flint(exact.solve(identity, algorithm="approx"))
+
+
+def _from_flint(matrix: Any) -> Array:
+    return objects(matrix.mid().entries()).reshape(matrix.nrows(), matrix.ncols())
+
+
 class FloatFactors:
     def __init__(self, entries: Array) -> None:
         from scipy.linalg import get_lapack_funcs
@@ -90,11 +105,7 @@ class RefinedFactors:
 
     @cached_property
     def _inverse(self) -> BallMatrix:
-        inverse = BallMatrix(np.where(np.eye(self._order), arb(1), arb(0)))
-        matrix = self._matrix.flint.mid()
-        identity = type(matrix)(inverse.flint)
-        inverse.flint = (matrix + identity).solve(identity, algorithm="approx").mid()
-        return inverse
+        return BallMatrix(inverse(_from_flint(self._matrix.flint) + np.eye(self._order, dtype=int)))
 
     def solve(self, rhs: Array) -> Array:
         if not self._refines:
@@ -127,11 +138,7 @@ def infinity_condition(matrix: Array, scale: Array) -> Scalar:
     ):
         scale = scale.astype(float)
         return norm(doubles) * norm(np.linalg.inv(doubles))
-    exact = _to_flint(midpoints(matrix))
-    inverse = exact.solve(
-        type(exact)(_to_flint(np.where(np.eye(len(matrix)), arb(1), arb(0)))), algorithm="approx"
-    )
-    return norm(matrix) * norm(objects(inverse.entries()).reshape(matrix.shape))
+    return norm(matrix) * norm(inverse(matrix))
 
 
 def _log_norm(matrix: Any) -> float:

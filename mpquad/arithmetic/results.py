@@ -8,7 +8,7 @@ import mpmath
 from flint import acb
 from mpmath import libmp
 
-from mpquad.arithmetic.precision import Precision
+from mpquad.arithmetic.precision import FLOAT_BITS, Precision
 from mpquad.arithmetic.scalars import Scalar, brief, magnitude, raw_mpf, to_ball, to_python
 from mpquad.errors import PrecisionError
 
@@ -76,7 +76,7 @@ def rounded_reals(values: Any, precision: Precision) -> tuple[Real, ...]:
     return tuple([_real(raw_mpf(value, bits), digits) for value in values])
 
 
-def rounded(value: Scalar, precision: Precision, error: float = -math.inf) -> Scalar:
+def rounded(value: Scalar, precision: Precision, error: float = -math.inf, least_bits: int = 0) -> Scalar:
     """A ball or a float as users get it. It prints no digit below 2**error."""
     ball = to_ball(value)
     if precision.is_float:
@@ -84,13 +84,13 @@ def rounded(value: Scalar, precision: Precision, error: float = -math.inf) -> Sc
         if math.isinf(abs(number)):
             raise PrecisionError(f"{brief(ball)} overflows float64; give dps a number of digits")
         return number
-    size = magnitude(ball)
+    size, bits = magnitude(ball), max(precision.bits, least_bits if least_bits > FLOAT_BITS else 0)
     right = (size - error) * math.log10(2) if size > error else 1
     digits = max(1, int(min(precision.digits, right)))
     if isinstance(ball, acb):
         parts = (part if magnitude(part) > error else 0 * part.mid() for part in (ball.real, ball.imag))
-        return restore_complex(*(_real(raw_mpf(part, precision.bits), digits) for part in parts))
-    return _real(raw_mpf(ball, precision.bits), digits)
+        return restore_complex(*(_real(raw_mpf(part, bits), digits) for part in parts))
+    return _real(raw_mpf(ball, bits), digits)
 
 
 def rounded_strictly(value: Scalar, precision: Precision, error: float = -math.inf) -> Scalar:

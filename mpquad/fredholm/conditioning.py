@@ -17,6 +17,7 @@ from mpquad.fredholm.solvers import Solved
 _MOST_NODES_TO_MOVE = 700
 _MOST_LOST_BITS = 20_000
 _MARGIN_BITS = 2
+_LARGE_BITS, _MOST_PRECISION_FACTOR = 10, 8
 
 
 def first_system(precision: Precision) -> System:
@@ -28,14 +29,18 @@ def rounding(solved: Solved, system: System) -> float:
     return solved.amplification + (_MARGIN_BITS if system.is_float else GUARD_BITS * 3 // 8) - system.bits
 
 
-def is_singular(solved: Solved, precision: Precision) -> bool:
+def is_singular(solved: Solved, precision: Precision, system: System) -> bool:
     """Whether a change in the last two digits asked for could make the matrix singular."""
-    return solved.inverse > (max(precision.digits, FLOAT_DIGITS) - 2) * BITS_PER_DIGIT
+    if solved.inverse <= (max(precision.digits, FLOAT_DIGITS) - 2) * BITS_PER_DIGIT:
+        return False
+    # Beside a large matrix the identity is lost in rounding, and more bits have to decide.
+    is_noise = solved.size > _LARGE_BITS and solved.amplification > system.bits - _LARGE_BITS
+    return not is_noise or system.is_float or system.bits > _MOST_PRECISION_FACTOR * precision.working_bits
 
 
 def singular_error(solved: Solved, subject: str, advice: str = "") -> SingularError:
     nearness = (
-        f" (its inverse has a norm of {brief(power_of_two(solved.inverse), 2)} or more)"
+        f" (it amplifies by {brief(power_of_two(solved.inverse), 2)} or more)"
         if solved.inverse < math.inf
         else ""
     )

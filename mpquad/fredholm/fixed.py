@@ -46,13 +46,7 @@ def _solve(problem: Problem, settings: Settings, m: int, strictly: bool) -> list
         if worst.trouble and not worst.values:
             raise ConvergenceError(worst.trouble)
         kept = -conditioning.rounding(worst, system)
-        is_measured = (
-            worst.amplification < system.bits - _LEAST_BITS
-            or worst.amplification - worst.inverse < _LEAST_BITS
-        )
-        if conditioning.is_singular(worst, precision) and (
-            is_measured or system.bits > 8 * precision.working_bits or system.is_float
-        ):
+        if conditioning.is_singular(worst, precision, system):
             raise conditioning.singular_error(
                 worst, f"the system for m = {m}", "; if that is an accident of this m, try another"
             )

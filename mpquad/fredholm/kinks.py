@@ -57,19 +57,23 @@ class SplitCell:
         system, is_singular = self._system, self._exponent != 0
         power, one = system.number(ball_of(self._exponent)), system.number(1)
         weights = (r ** (power + 1))[:, None] * self._near.weights
-        rows = self._sums(y, r[:, None] * self._near.nodes, weights)
-        open_rows, start = np.arange(len(y)), r
+        rows = self._lagrange.sums_from_end(
+            0, r, self._near.nodes, self._terms(y, r[:, None] * self._near.nodes, weights)
+        )
+        if not is_singular:
+            rest = (1 - r)[:, None]
+            terms = self._terms(y, 1 - rest * self._far.nodes, rest * self._far.weights)
+            rows = rows + self._lagrange.sums_from_end(1, 1 - r, self._far.nodes, terms)
+        open_rows, start = np.arange(len(y) * is_singular), r
         while len(open_rows):
-            goes_on = np.asarray(start * _GRADING < 1, dtype=bool) & is_singular
+            goes_on = np.asarray(start * _GRADING < 1, dtype=bool)
             length = np.where(goes_on, start * _GRADING, one) - start
             points = start[:, None] + length[:, None] * self._far.nodes
-            weights = length[:, None] * self._far.weights
-            more = self._sums(y[open_rows], points, weights * points**power if is_singular else weights)
-            rows = rows.astype(np.result_type(rows, more), copy=False)
-            rows[open_rows] += more
+            terms = self._terms(y[open_rows], points, length[:, None] * self._far.weights * points**power)
+            rows = rows.astype(np.result_type(rows, terms), copy=False)
+            rows[open_rows] += self._lagrange.sums(points, terms)
             open_rows, start = open_rows[goes_on], start[goes_on] * _GRADING
         return rows[:, self._kept] * self._density
 
-    def _sums(self, y: Array, r: Array, weights: Array) -> Array:
-        values = self._kernel.values(self._system, self._system.settled(self._x(r)), y[:, None])
-        return self._lagrange.sums(r, weights * values)
+    def _terms(self, y: Array, r: Array, weights: Array) -> Array:
+        return weights * self._kernel.values(self._system, self._system.settled(self._x(r)), y[:, None])

@@ -18,8 +18,8 @@ _MOST_GROWTH = 4
 _MOST_ATOMS = 150
 _SPANS_OF_A_PLAIN_TAIL = 5
 _LARGEST_OWN_SIZE = 320
-# Geometric convergence adds bits in proportion to m; less than this part of them means a singularity.
-_GEOMETRIC_SHARE = 0.4
+# Geometric convergence adds bits in proportion to m; a small share of that means a singularity.
+_SLOW_SHARE, _GEOMETRIC_SHARE = 0.4, 0.75
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,16 @@ class Tracked:
         smaller, before = self.earlier or (0, 0.0)
         return (agreement - before) / (self.cell.m - smaller)
 
-    def is_slow(self, agreement: float) -> bool:
+    def _steadiness(self, agreement: float) -> float:
+        """The latest rate as a share of the one before; NaN while that means nothing."""
         smaller, before = self.earlier or (1, 0.0)
-        return before > RESOLVED_BITS and self._rate(agreement) < _GEOMETRIC_SHARE * before / smaller
+        return self._rate(agreement) * smaller / before if before > RESOLVED_BITS else math.nan
+
+    def is_slow(self, agreement: float) -> bool:
+        return self._steadiness(agreement) < _SLOW_SHARE
+
+    def is_geometric(self, agreement: float) -> bool:
+        return self._steadiness(agreement) > _GEOMETRIC_SHARE
 
     def size_for(self, agreement: float, missing: float) -> float:
         """The m that gains ``missing`` bits, if convergence is geometric."""
@@ -80,8 +87,11 @@ class Mesher:
             # Interpolating at the measure's own nodes needs them spread over a finite support.
             is_spread = problem.is_bounded and self._is_spread()
             if has_features or self.splits_diagonal or (is_rough and not is_spread):
-                return [Tracked(Cell(span, FIRST_SIZE)) for span in self._spans()]
+                return self.composite()
         return [Tracked(Cell(None, min(FIRST_SIZE, (self._largest_own + 1) // 2)))]
+
+    def composite(self) -> list[Tracked]:
+        return [Tracked(Cell(span, FIRST_SIZE)) for span in self._spans()]
 
     def _formulas(self) -> list[Node]:
         formulas = self._problem.kernel.parts_in_one_variable()
@@ -113,6 +123,8 @@ class Mesher:
         span, m = tracked.cell.span, tracked.cell.m
         predicted, is_slow = tracked.size_for(agreement, missing), tracked.is_slow(agreement)
         largest = self._largest_own if span is None else self._largest
+        if span is None and self._domain and tracked.is_geometric(agreement):
+            largest = max(largest, _LARGEST_OWN_SIZE)  # panels would need more nodes in all
         can_split = self._domain is not None and not (
             self._is_float and span and span.narrowness > FLOAT_BITS - 12
         )

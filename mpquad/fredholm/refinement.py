@@ -9,7 +9,7 @@ from mpquad import progress
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, GUARD_BITS
 from mpquad.arithmetic.scalars import Array, brief, log_sum, power_of_two
 from mpquad.arithmetic.systems import System
-from mpquad.errors import ConvergenceError, PrecisionError, SingularError, warn
+from mpquad.errors import ConvergenceError, InputError, PrecisionError, SingularError, warn
 from mpquad.fredholm import conditioning, solvers
 from mpquad.fredholm.assessment import Assessment, assess, relative
 from mpquad.fredholm.blocks import Blocks
@@ -136,6 +136,13 @@ class Refinement:
             rough=self._rough,
         )
         if cells[0].span is None:
+            try:
+                blocks.nodes(1)
+            except InputError:  # a slowly decaying weight has run out of moments
+                if problem.measure._density is None:
+                    raise
+                self._mesh = self._mesher.composite()
+                return None
             problem.measure._check_data(
                 int(min(blocks.patches[0].recipe.needed_degree, problem.measure._most_degree)),
                 settings.precision,
@@ -157,11 +164,7 @@ class Refinement:
         if settings.solver == "gmres" or any(not partner.values for partner in partners):
             worst = max(partners or [worst], key=lambda solved: solved.amplification)
         rounding = conditioning.rounding(worst, system)
-        is_large = (
-            worst.amplification - worst.inverse > GUARD_BITS / 4
-            and worst.amplification > system.bits - GUARD_BITS / 4
-        )
-        if conditioning.is_singular(worst, settings.precision) and not is_large:
+        if conditioning.is_singular(worst, settings.precision, system):
             if self._singular or not self._grow_everywhere():
                 raise conditioning.singular_error(worst, "the equation")
             self._singular = worst  # it may be an accident of this mesh
@@ -294,7 +297,8 @@ class Refinement:
             not self._problem.kernel.has_kink
         )
         far = "; a smaller domain or a decaying u may help" * (not self._problem.is_bounded)
-        return f"{kink}{far}; else raise tol or max_nodes"
+        fast = '; dps="float64" allows more nodes' * (not self._settings.precision.is_float)
+        return f"{kink}{far}{fast}; else raise tol or max_nodes"
 
     @staticmethod
     def _finished(current: Round, tolerance: float, trouble: str = "") -> Refined:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mpquad.arithmetic.precision import BITS_PER_DIGIT, working
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, current_bits, working
 from mpquad.arithmetic.results import rounded, rounded_estimate
 from mpquad.arithmetic.scalars import Array, Scalar, brief, magnitude, objects, power_of_two
 from mpquad.display import Card, Shown
@@ -133,26 +133,28 @@ class Solution(Shown):
         with working(precision.working_bits):
             return rounded(value, precision, error)
 
-    def _mapped(self, y: Any, evaluate: Callable[[Array, list[Exact] | None], list[Scalar]]) -> Any:
+    def _mapped(self, y: Any, evaluate: Callable[[Array, list[Exact] | None], tuple[Array, Array]]) -> Any:
         system, is_float = self._interpolant.blocks.system, self._settings.precision.is_float
         try:
             given = np.asarray(y, dtype=None if isinstance(y, np.ndarray | float) else object)
         except ValueError:
             raise InputError(f"y must be a number or an array of numbers, not {quoted(y)}") from None
+        # Inside an integrand the guard digits stay on, or their loss would look like roughness.
+        bits = min(current_bits(), system.bits)
         results: list[Scalar] = []
         with system.active():
             for start in range(0, given.size, _POINTS_AT_A_TIME):
                 batch = given.ravel()[start : start + _POINTS_AT_A_TIME]
                 if system.is_float and batch.dtype.kind in "fiu" and np.isfinite(batch).all():
-                    results += evaluate(batch.astype(float), None)
+                    results += self._rounded(*evaluate(batch.astype(float), None), bits)
                 else:
                     exact = [read_real(point, "y") for point in batch]
-                    results += evaluate(system.vector(map(ball_of, exact)), exact)
+                    results += self._rounded(*evaluate(system.vector(map(ball_of, exact)), exact), bits)
         if given.ndim == 0:
             return results[0]
         return (np.array(results) if is_float else objects(results)).reshape(given.shape)
 
-    def _values(self, y: Array, exact: list[Exact] | None) -> list[Scalar]:
+    def _values(self, y: Array, exact: list[Exact] | None) -> tuple[Array, Array]:
         interpolant, blocks = self._interpolant, self._interpolant.blocks
         system, g = blocks.system, self._problem.sides[interpolant.side]
         rows = cache(lambda part: blocks.rows(part, y))
@@ -168,7 +170,7 @@ class Solution(Shown):
         )
         if self._tolerance is not None:
             errors = np.maximum(errors, self._promised(y, values, rows))
-        return self._rounded(values, errors)
+        return values, errors
 
     def _promised(self, y: Array, values: Array, rows: Callable[[int], Array]) -> Array:
         """log2 of the error at each y. Outside the domain it has to be checked here."""
@@ -200,21 +202,22 @@ class Solution(Shown):
             np.minimum(promised, np.maximum(estimates + 4, self._norm + self._tolerance)),
         )
 
-    def _errors(self, y: Array, exact: list[Exact] | None) -> list[Scalar]:
+    def _errors(self, y: Array, exact: list[Exact] | None) -> tuple[Array, Array]:
         interpolant, blocks = self._interpolant, self._interpolant.blocks
         rows = cache(lambda part: blocks.rows(part, y))
         noise = blocks.system.magnitudes(interpolant.integral(rows)) + conditioning.rounding(
             interpolant.solved, blocks.system
         )
-        return self._rounded(interpolant.error(rows), noise)
+        return interpolant.error(rows), noise
 
-    def _rounded(self, values: Array, errors: Array) -> list[Scalar]:
+    def _rounded(self, values: Array, errors: Array, bits: int) -> list[Scalar]:
         if undefined(values) is not None:
             raise PrecisionError("the solution overflows float64 there; give dps a number of digits")
         if values.dtype != object:
             return list(values.tolist())
         return [
-            rounded(value, self._settings.precision, error) for value, error in zip(values, errors.tolist())
+            rounded(value, self._settings.precision, error, bits)
+            for value, error in zip(values, errors.tolist())
         ]
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpquad.arithmetic.matrices import Factors
-from mpquad.arithmetic.scalars import Array
+from mpquad.arithmetic.scalars import Array, power_of_two
+from mpquad.arithmetic.systems import System
 from mpquad.fredholm import iterations
 from mpquad.fredholm.blocks import PARTS, Blocks
 from mpquad.fredholm.problem import SIMPLE_RULES, Settings
 
 SOLVERS = ("direct", "split", "two_lu", "one_lu", "richardson", "gmres")
+_LARGE_INVERSE_BITS, _INVERSE_ITERATIONS = 12, 3
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,9 @@ class Solved:
     amplification: float
     """The bits that rounding errors cost."""
     inverse: float
-    """log2 of the norm of the inverse matrix."""
+    """log2 of the norm of the inverse matrix; where that is large, of its largest eigenvalue."""
+    size: float = 0
+    """log2 of the norm of the matrix."""
     iterations: int = 0
     trouble: str = ""
     diverges: bool = False
@@ -45,7 +49,7 @@ def direct(blocks: Blocks, side: int, parts: tuple[int, ...]) -> Solved:
     """The Nyström system of one simple rule, or of the mixture."""
     sides = [_scaled_side(blocks, side, part) for part in parts]
     factors = blocks.factors(parts, shared=len(parts) > 1)
-    solved = _conditioning(factors)
+    solved = _conditioning(factors, blocks.system, sum(map(len, sides)))
     if factors.amplification == math.inf:
         return solved
     pieces = np.split(factors.solve(np.concatenate(sides)), [len(sides[0])])
@@ -56,16 +60,29 @@ def _scaled_side(blocks: Blocks, side: int, part: int) -> Array:
     return blocks.right_side(side, part) * blocks.scale(part)
 
 
-def _conditioning(factors: Factors) -> Solved:
+def _conditioning(factors: Factors, system: System, order: int) -> Solved:
     amplification = factors.amplification
-    return Solved({}, amplification, amplification - factors.size if amplification < math.inf else math.inf)
+    inverse = amplification - factors.size if amplification < math.inf else math.inf
+    if _LARGE_INVERSE_BITS < inverse < math.inf:
+        # A large inverse need not mean an eigenvalue nearby, as a strong Volterra kernel shows.
+        vector, growth = system.vector(np.random.default_rng(0).random(order).tolist()), 0.0
+        for _ in range(_INVERSE_ITERATIONS):
+            vector = factors.solve(vector * system.number(power_of_two(-growth)))
+            growth = system.largest(vector)
+            if not math.isfinite(growth):
+                return Solved({}, amplification, inverse, factors.size)
+        inverse = max(min(inverse, growth), _LARGE_INVERSE_BITS)
+    return Solved({}, amplification, inverse, factors.size)
 
 
 def _joined(results: list[Solved]) -> Solved:
     values = {part: piece for result in results for part, piece in result.values.items()}
     complete = all(result.values for result in results)
     return Solved(
-        values if complete else {}, max(r.amplification for r in results), max(r.inverse for r in results)
+        values if complete else {},
+        max(r.amplification for r in results),
+        max(r.inverse for r in results),
+        max(r.size for r in results),
     )
 
 
@@ -116,4 +133,4 @@ def _iterative(blocks: Blocks, side: int, settings: Settings) -> Solved:
     values = {part: piece / blocks.scale(part) for part, piece in zip(PARTS, run.vectors)}
     size = max((factor.size for factor in factors.values()), default=0.0)
     amplification, inverse = max(start.amplification, run.inverse + size), max(start.inverse, run.inverse)
-    return Solved(values, amplification, inverse, run.count, run.trouble, run.diverges)
+    return Solved(values, amplification, inverse, max(size, start.size), run.count, run.trouble, run.diverges)

@@ -26,6 +26,7 @@ TIE_BITS = 4096
 # Nobody types this many digits: such a number is the rounded result of a computation.
 ROUNDED_DIGITS = 14
 _SIMPLE_DENOMINATOR = 1000
+_DOUBLE_DIGITS = 17
 
 
 class Irrational:
@@ -230,13 +231,14 @@ def read_tolerance(value: object, role: str) -> Scalar:
         return ball_of(number)
 
 
-def _warn_if_rounded(value: object, role: str) -> None:
+def _warn_if_rounded(number: Any, role: str) -> None:
+    is_double = isinstance(number, float) and len(str(number)) >= ROUNDED_DIGITS
     if (
-        not isinstance(value, float)
-        or len(str(value)) < ROUNDED_DIGITS
-        or significant_digits(value) < ROUNDED_DIGITS
+        not (is_double or type(number) is mpmath.mpf)
+        or not ROUNDED_DIGITS <= significant_digits(number) <= _DOUBLE_DIGITS
     ):
         return
+    value = float(number)
     for unit, suffix in ((1.0, ""), (math.pi, "*pi")):
         simple = Fraction(value / unit).limit_denominator(_SIMPLE_DENOMINATOR)
         if (
@@ -245,5 +247,5 @@ def _warn_if_rounded(value: object, role: str) -> None:
             and math.isclose(simple * unit, value, rel_tol=1e-15)
         ):
             meant = f"{simple}{suffix}".removeprefix("1*")
-            warn(f'{role} = {value} is taken as exactly that decimal; write "{meant}" if you mean that')
+            warn(f'{role} = {value} is taken exactly as it is rounded; write "{meant}" if you mean that')
             return

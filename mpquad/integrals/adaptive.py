@@ -126,7 +126,9 @@ class Refinement:
             larger = PairPanel(self.integrand, panel.span, ladder(panel.size_for(target)), self._keep)
             larger.earlier = panel.m, panel.error
             return [_succeeding(larger, panel, 0)]
-        if panel.oscillates and panel.m < largest_size():  # large rules spend the fewest points on a period
+        if (
+            panel.oscillates and panel.span.open_side is None and panel.m < largest_size()
+        ):  # large rules spend the fewest points on a period
             larger = self._pair(panel.span, largest_size())
             larger.oscillates = True
             return [_succeeding(larger, panel, 0)]
@@ -136,7 +138,12 @@ class Refinement:
 
     def _split(self, panel: Panel, target: float) -> list[Panel]:
         spans = self._features.divided(panel.span)
-        is_wavy = isinstance(panel, PairPanel) and panel.oscillates and len(spans) == 2
+        is_wavy = (
+            isinstance(panel, PairPanel)
+            and panel.oscillates
+            and len(spans) == 2
+            and panel.span.open_side is None
+        )
         children = [self._pair(span, largest_size() if is_wavy else None) for span in spans]
         refined: list[Panel] = [_succeeding(child, panel, 1) for child in children]
         # An end that stays hard while the rest of the span becomes easy is singular.
@@ -163,7 +170,7 @@ class Refinement:
 
     @staticmethod
     def _may_try_tanh_sinh(panel: PairPanel) -> bool:
-        return panel.patience <= 0 and not panel.dies_quickly and panel.error < math.inf
+        return panel.patience <= 0 and not (panel.dies_quickly or panel.oscillates) and panel.error < math.inf
 
     def _edge_at_hole(self, panel: PairPanel) -> Edge:
         self._holes += 1
@@ -190,7 +197,9 @@ class Refinement:
         )
         if self.integrand.evaluations * (_TAIL_STEP_COST if is_endless else 1) > self._most_evaluations:
             cause = (
-                "oscillates or decays too slowly" if span.open_side is not None else "oscillates or is rough"
+                "oscillates or decays too slowly"
+                if span.open_side is not None
+                else "oscillates, is rough or has too few digits"
             )
             raise _Stuck(
                 f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; "

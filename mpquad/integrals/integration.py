@@ -148,7 +148,10 @@ def _in_best_arithmetic(
             return better, evaluations + more
         except (EvaluationError, PrecisionError):
             pass
-    if outcome.trouble or reached >= min(wanted, _LEAST_COARSE_BITS):
+    if outcome.trouble:
+        doubt = "; rounding in doubles can look like this, so try the integrand as text"
+        return replace(outcome, trouble=outcome.trouble + doubt), evaluations
+    if reached >= min(wanted, _LEAST_COARSE_BITS):
         return outcome, evaluations
     if reached < 1 and outcome.error <= outcome.size - _LEAST_COARSE_BITS:
         return _as_zero(outcome), evaluations

@@ -159,8 +159,8 @@ class PairPanel(Panel):
                 self.error = math.inf
         if self.error > self.size - RESOLVED_BITS:
             self.error = max(self.error, _hidden_peak(t.astype(float), logs))
-            turns = np.count_nonzero(np.diff(np.diff(np.clip(logs, -1e30, 1e30)) > 0))
-            self.oscillates = self.span.open_side is None and turns > len(logs) / 3
+            turns = int(np.count_nonzero(np.diff(np.diff(np.clip(logs, -1e30, 1e30)) > 0)))
+            self.oscillates = turns > (len(logs) / 3 if self.span.open_side is None else 2)
 
 
 def _hidden_peak(t: Array, logs: Array) -> float:

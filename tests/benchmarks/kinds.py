@@ -25,7 +25,11 @@ EQUATIONS = [
     ("half line: k = e^(−x−y)", mq.Fredholm("exp(-x-y)", "y + exp(-y)/4", mq.Laguerre()), "y"),
     ("line: k = cos xy", mq.Fredholm("cos(x*y)", "1 + sqrt(pi)*exp(-y^2/4)", mq.Hermite()), "1"),
     ("complex: k = e^(ixy)", mq.Fredholm("exp(i*x*y)", "1 + 2*sinc(y)", mq.Legendre()), "1"),
-    ("1e-30 from an eigenvalue", mq.Fredholm("-(1-1e-30)*2*exp(x+y)/(e^2-1)", "1e-30*exp(y)", UNIT), "exp(y)"),
+    (
+        "1e-30 from an eigenvalue",
+        mq.Fredholm("-(1-1e-30)*2*exp(x+y)/(e^2-1)", "1e-30*exp(y)", UNIT),
+        "exp(y)",
+    ),
 ]
 
 
@@ -46,7 +50,10 @@ def row(name, equation, reference, options, rough_options):
     digits = min(-mpmath.log10(true_error(solution, reference)[1]), 15 if options else 50)
     rough = equation.solve(**rough_options)
     ratio = float(rough.error_estimate / true_error(rough, reference)[0])
-    print(f"| {name} | {int(digits)} | {2 * solution.m + solution.panels} | {seconds:.2f} s | {ratio:.2g} |", flush=True)
+    print(
+        f"| {name} | {int(digits)} | {2 * solution.m + solution.panels} | {seconds:.2f} s | {ratio:.2g} |",
+        flush=True,
+    )
 
 
 def main():
@@ -54,10 +61,16 @@ def main():
     print("| Equation | Right digits | Nodes | Time | Estimate / true error |\n|---|---|---|---|---|")
     for name, equation, exact in EQUATIONS:
         reference = mpmath_callable(exact, "y") if exact else equation.solve(dps=60)
-        row(name, equation, reference, {}, {"tol": 1e-20})
+        row(name, equation, reference, {}, {"tol": 1e-8})
     narrow = mq.Fredholm(NARROW_KERNEL, 1, mq.Legendre())
     options = {"dps": "float64", "tol": 1e-11}
-    row("Love's, width 0.02, float64, `tol=1e-11`", narrow, narrow.solve(1500, dps="float64"), options, options | {"tol": 1e-4})
+    row(
+        "Love's, width 0.02, float64, `tol=1e-11`",
+        narrow,
+        narrow.solve(1500, dps="float64"),
+        options,
+        options | {"tol": 1e-4},
+    )
 
 
 if __name__ == "__main__":

@@ -213,6 +213,25 @@ def test_a_kernel_that_is_infinite_on_the_diagonal_is_refused(kernel, dps, optio
         mq.Fredholm(kernel, 1, UNIT).solve(dps=dps, **options)
 
 
+def test_a_large_inverse_without_an_eigenvalue_is_solved():
+    solution = mq.Fredholm("-35*step(y-x)", 1, UNIT).solve(dps="float64")
+    assert solution(1) == pytest.approx(math.exp(35), rel=1e-13)
+
+
+def test_a_weight_with_few_moments_gets_panels():
+    measure = mq.WeightMeasure("(1+x)^-8", (0, "inf"))
+    assert error(mq.Fredholm("y/(1+x)", "1 + y/8", measure).solve(dps=20)(2), 1) < 1e-20
+
+
+def test_a_solution_serves_as_an_integrand_at_its_own_precision():
+    solution = example(1).solve()
+    with mpmath.workdps(60):
+        assert (
+            error(mq.integrate(lambda x: solution(x) ** 2, (0, 1), 50).value, 0.5 + mpmath.sin(6) / 12)
+            < 1e-50
+        )
+
+
 def test_the_sine_kernel_needs_no_special_case():
     expected = mq.Fredholm("sinc(x-y)", 1, UNIT).solve()(0.5)
     assert (

@@ -75,6 +75,8 @@ def test_a_rounded_third_earns_a_warning_at_the_users_line():
     with pytest.warns(mq.MpquadWarning, match='"1/3"') as caught:
         mq.Jacobi(1 / 3, 0)
     assert caught[0].filename == __file__
+    with pytest.warns(mq.MpquadWarning, match="1/2.pi"):
+        mq.integrate("x", (0, mpmath.pi / 2))
 
 
 @pytest.mark.parametrize("end", ["pi/2", sympy.pi / 2])

@@ -23,7 +23,8 @@ _HOMES = {
     "fredholm.equation": "Fredholm",
     "fredholm.solution": "Solution",
     "output.tables": "Table",
-    "output.study": "Study study",
+    "output.study": "Study",
+    "output.comparison": "study",
     "output.export": "export save load",
     "output.plots": "plot plot_staircase plot_errors plot_internality plot_map",
 }
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
         Legendre as Legendre,
     )
     from mpquad.measures.measure import Measure as Measure
+    from mpquad.output.comparison import study as study
     from mpquad.output.export import export as export, load as load, save as save
     from mpquad.output.plots import (
         plot as plot,
@@ -69,7 +71,7 @@ if TYPE_CHECKING:
         plot_map as plot_map,
         plot_staircase as plot_staircase,
     )
-    from mpquad.output.study import Study as Study, study as study
+    from mpquad.output.study import Study as Study
     from mpquad.output.tables import Table as Table
     from mpquad.rules.kinds import (
         anti_gauss as anti_gauss,

@@ -148,8 +148,8 @@ def _add_solve_options(parser: argparse.ArgumentParser) -> None:
 def _solve(options: argparse.Namespace) -> tuple[str, int]:
     from dataclasses import replace
 
-    from mpquad.inputs.functions import read_function
     from mpquad.inputs.numbers import read_real
+    from mpquad.inputs.reading import read_function
 
     equation = mq.Fredholm(options.kernel, options.rhs[0], read_measure(options), options.u, options.diagonal)
     points = [y.strip() for y in options.at or ()]

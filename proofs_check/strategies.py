@@ -110,7 +110,12 @@ def counterexample(
             return True
         return holds is not None and not holds
 
-    settings = hypothesis.settings(max_examples=tries, database=None, deadline=None, phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink))
+    settings = hypothesis.settings(
+        max_examples=tries,
+        database=None,
+        deadline=None,
+        phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+    )
     try:
         return hypothesis.find(st.tuples(*inputs), fails, settings=settings, random=random.Random(seed))
     except NoSuchExample:

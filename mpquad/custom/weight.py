@@ -14,10 +14,11 @@ from mpquad.arithmetic.scalars import Scalar, magnitude, objects, power_of_two, 
 from mpquad.custom.computed import SPARE_BITS, Computed, without_noise
 from mpquad.custom.discretisation import positive_terms, weight_recurrence
 from mpquad.errors import ConvergenceError, EvaluationError, InputError, PrecisionError
-from mpquad.inputs.functions import Function, read_function
+from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import End, Exact, read_support
+from mpquad.inputs.reading import read_function
 from mpquad.inputs.tree import call
-from mpquad.integrals.adaptive import Refinement
+from mpquad.integrals.adaptive import Subdivision
 from mpquad.integrals.features import Features
 from mpquad.integrals.integration import EVALUATIONS_AT_50_DIGITS, read_points
 from mpquad.integrals.sampling import Integrand
@@ -137,7 +138,7 @@ class WeightMeasure(Computed):
             return arb(0)
         features, spans = self._spans(x)
         wanted = _COARSE_BITS if self._is_coarse else current_bits() - GUARD_BITS // 2
-        outcome = Refinement(self._integrand(), features, EVALUATIONS_AT_50_DIGITS).run(spans, wanted)
+        outcome = Subdivision(self._integrand(), features, EVALUATIONS_AT_50_DIGITS).run(spans, wanted)
         if outcome.trouble:
             raise ConvergenceError(f"the distribution function did not converge: {outcome.trouble}")
         return (

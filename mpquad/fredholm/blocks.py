@@ -43,7 +43,7 @@ class Blocks:
         self.problem, self.system = problem, system
         self.patches = [Patch(cell, problem.measure, system, rule, strictly) for cell in cells]
         self.rough = rough or [False] * len(problem.sides)
-        self._splits_diagonal = splits_diagonal
+        self.splits_diagonal = splits_diagonal
         self._known: dict[Hashable, Any] = {}
         self._factors: dict[tuple[tuple[int, ...], bool], Factors] = {}
 
@@ -102,7 +102,7 @@ class Blocks:
         return rows
 
     def _split_cells(self, part: int) -> list[SplitCell]:
-        patches = self.patches * self._splits_diagonal
+        patches = self.patches * self.splits_diagonal
         return self._once(
             ("split", part),
             lambda: [SplitCell(self.problem.kernel, self.system, patch, part) for patch in patches],

@@ -8,7 +8,7 @@ from mpquad.arithmetic.matrices import infinity_condition
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, FLOAT_DIGITS, GUARD_BITS, Precision
 from mpquad.arithmetic.scalars import Scalar, brief, power_of_two
 from mpquad.arithmetic.systems import Balls, Doubles, System
-from mpquad.errors import PrecisionError, SingularError
+from mpquad.errors import ConvergenceError, PrecisionError, SingularError
 from mpquad.fredholm.blocks import Blocks
 from mpquad.fredholm.problem import Problem
 from mpquad.fredholm.solvers import Solved
@@ -22,6 +22,14 @@ _LARGE_BITS, _MOST_PRECISION_FACTOR = 10, 8
 
 def first_system(precision: Precision) -> System:
     return Doubles() if precision.is_float else Balls(precision.working_bits)
+
+
+def worst_of(results: list[Solved]) -> Solved:
+    """The worst conditioned one. A solver that could not start is an error."""
+    worst = max(results, key=lambda solved: solved.amplification)
+    if worst.trouble and not worst.values:
+        raise ConvergenceError(worst.trouble)
+    return worst
 
 
 def rounding(solved: Solved, system: System) -> float:

@@ -15,8 +15,8 @@ from mpquad.fredholm.problem import SIMPLE_RULES, Problem, Settings
 from mpquad.fredholm.refinement import Refinement
 from mpquad.fredholm.solution import Solution
 from mpquad.fredholm.solvers import SOLVERS
-from mpquad.inputs.functions import read_function
 from mpquad.inputs.numbers import Exact, read_support, read_tolerance
+from mpquad.inputs.reading import read_function
 from mpquad.measures.measure import Measure, read_measure
 from mpquad.rules.kinds import one_of
 

@@ -1,7 +1,7 @@
 """The paper's method at a given m."""
 
 from mpquad.arithmetic.precision import BITS_PER_DIGIT
-from mpquad.errors import ConvergenceError, EvaluationError, LimitError, PrecisionError, warn
+from mpquad.errors import EvaluationError, LimitError, PrecisionError, warn
 from mpquad.fredholm import conditioning, solvers
 from mpquad.fredholm.blocks import Blocks
 from mpquad.fredholm.cells import Cell
@@ -42,9 +42,7 @@ def _solve(problem: Problem, settings: Settings, m: int, strictly: bool) -> list
             problem.measure._check_data(degree, precision)
             results = [solvers.solve(blocks, side, settings) for side in range(len(problem.sides))]
             blocks.forget_factors()
-        worst = max(results, key=lambda solved: solved.amplification)
-        if worst.trouble and not worst.values:
-            raise ConvergenceError(worst.trouble)
+        worst = conditioning.worst_of(results)
         kept = -conditioning.rounding(worst, system)
         if conditioning.is_singular(worst, precision, system):
             raise conditioning.singular_error(

@@ -9,7 +9,7 @@ from mpquad.errors import ConvergenceError
 from mpquad.fredholm.blocks import PARTS
 from mpquad.fredholm.interpolant import Interpolant
 from mpquad.inputs.functions import Function
-from mpquad.integrals.adaptive import Refinement
+from mpquad.integrals.adaptive import Subdivision
 from mpquad.integrals.domains import Domain
 from mpquad.integrals.features import Features
 from mpquad.integrals.integration import EVALUATIONS_AT_50_DIGITS
@@ -113,7 +113,7 @@ def _by_integrator(
         features = Features(integrand.formulas)
         wanted = min(1 - tolerance, _COARSE_BITS) if integrand.coarse else 1 - tolerance
         spans = features.spans(domain.left, domain.right, domain.points + points)
-        outcome = domain.scaled(Refinement(integrand, features, budget).run(spans, wanted, beside_size=True))
+        outcome = domain.scaled(Subdivision(integrand, features, budget).run(spans, wanted, beside_size=True))
     if outcome.trouble or outcome.error > outcome.size + tolerance + GUARD_BITS / 8:
         raise ConvergenceError(
             f"the integral of h f did not converge: {outcome.trouble or 'doubles cannot resolve it'}"

@@ -7,19 +7,18 @@ import numpy as np
 
 from mpquad import progress
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, GUARD_BITS
-from mpquad.arithmetic.scalars import Array, brief, log_sum, power_of_two
+from mpquad.arithmetic.scalars import brief, log_sum, power_of_two
 from mpquad.arithmetic.systems import System
 from mpquad.errors import ConvergenceError, InputError, PrecisionError, SingularError, warn
 from mpquad.fredholm import conditioning, solvers
-from mpquad.fredholm.assessment import Assessment, assess, relative
 from mpquad.fredholm.blocks import Blocks
-from mpquad.fredholm.interpolant import Interpolant, checkpoints, probes, weighted_largest, window
+from mpquad.fredholm.interpolant import Interpolant, probes, window
 from mpquad.fredholm.meshes import Mesher, Tracked
 from mpquad.fredholm.outlook import Outlook
 from mpquad.fredholm.problem import Problem, Settings
+from mpquad.fredholm.rounds import Round
 from mpquad.fredholm.solvers import Solved
 from mpquad.fredholm.sources import is_rough
-from mpquad.integrals.panels import RESOLVED_BITS
 
 FLOAT_TOLERANCE = 1e-13
 MOST_NODES, MOST_FLOAT_NODES = 1500, 6000
@@ -27,22 +26,7 @@ MOST_NODES, MOST_FLOAT_NODES = 1500, 6000
 _FAIR_FLOAT_TOLERANCE = 1e-10
 # Aiming this far below the last digit gives all digits to values well below the largest one too.
 _SPARE_DIGITS = 3
-_SAFETY_BITS = 2
-_NOISE_BAND_BITS = 7
 _MOST_ROUNDS = 150
-
-
-@dataclass(frozen=True)
-class Round:
-    """One mesh, solved. The figures are log2, relative, and the worst over the right sides."""
-
-    interpolants: list[Interpolant]
-    assessments: list[Assessment]
-    nodes: int
-    inverse: float
-    estimate: float
-    indicators: Array
-    rounding: float
 
 
 @dataclass(frozen=True)
@@ -51,7 +35,13 @@ class Refined:
     norms: list[float]
     tolerance: float
     """log2 of the relative error that the solutions are held to be within."""
-    trouble: str = ""
+    trouble: str
+
+    @classmethod
+    def of(cls, last: Round, tolerance: float, trouble: str = "") -> "Refined":
+        return cls(
+            last.interpolants, [assessment.norm for assessment in last.assessments], tolerance, trouble
+        )
 
 
 class Refinement:
@@ -79,118 +69,94 @@ class Refinement:
             ]
             self._mesh = self._mesher.first(any(self._rough))
         self._outlook = Outlook(self._most_nodes)
-        self._singular: Solved | None = None
+        self._was_singular = False
 
     def run(self) -> Refined:
         previous = None
         for _ in range(_MOST_ROUNDS):
             with self._system.active():
                 current = self._solved()
-                if current is None:
-                    previous = None
-                    continue
-                if current.interpolants[0].solved.trouble:
-                    return self._finished(current, current.estimate, current.interpolants[0].solved.trouble)
-                bound, caution = self._bound(current, previous)
-                if log_sum([bound, current.rounding]) <= self._tolerance:
-                    return self._finished(current, self._tolerance)
-                if self._is_limited_by_rounding(current, previous):
-                    if self._raise_precision(
-                        current.nodes, max(current.rounding, current.estimate) + self._system.bits
-                    ):
-                        previous = None
-                        continue
-                    return self._at_rounding_level(current)
-                trouble = self._refine(current, caution)
-                if trouble:
-                    if (
-                        previous
-                        and current.inverse > max(previous.inverse + 1, RESOLVED_BITS)
-                        and log_sum(current.indicators) < -RESOLVED_BITS
-                        and current.estimate > -RESOLVED_BITS
-                    ):
-                        raise conditioning.singular_error(current.interpolants[0].solved, "the equation")
-                    return self._finished(
-                        current,
-                        max(bound, current.estimate) if bound < math.inf else current.estimate,
-                        trouble + self._advice(),
-                    )
-            previous = current
+                if current and (refined := self._verdict(current, previous)):
+                    return refined
+            previous = current if current and current.interpolants[0].blocks.system is self._system else None
+        trouble = f"the tolerance was not met in {_MOST_ROUNDS} rounds{self._advice()}"
         if previous is None:
-            raise ConvergenceError(f"no usable system was found in {_MOST_ROUNDS} rounds")
-        return self._finished(
-            previous, previous.estimate, f"the tolerance was not met in {_MOST_ROUNDS} rounds{self._advice()}"
-        )
+            raise ConvergenceError(trouble)
+        return Refined.of(previous, previous.estimate, trouble)
+
+    def _verdict(self, current: Round, previous: Round | None) -> Refined | None:
+        """The result, or None after choosing the next mesh or precision."""
+        if any(interpolant.solved.trouble for interpolant in current.interpolants):
+            return Refined.of(current, current.estimate)  # the solver's own error is raised
+        bound, caution = current.bound(previous)
+        if log_sum([bound, current.rounding]) <= self._tolerance:
+            return Refined.of(current, self._tolerance)
+        if current.is_limited_by_rounding(previous, self._tolerance):
+            lost = max(current.rounding, current.estimate) + self._system.bits
+            return None if self._raise_precision(current.nodes, lost) else self._at_rounding_level(current)
+        trouble = self._refine(current, caution)
+        if not trouble:
+            return None
+        if current.nears_eigenvalue(previous):
+            raise conditioning.singular_error(current.worst, "the equation")
+        return Refined.of(current, bound if bound < math.inf else current.estimate, trouble + self._advice())
 
     def _solved(self) -> Round | None:
         """None if the mesh or the precision had to change."""
-        problem, settings, system = self._problem, self._settings, self._system
-        cells, nodes = [tracked.cell for tracked in self._mesh], _node_count(self._mesh)
-        progress.report(f"{nodes} nodes in {len(cells)} panels")
+        settings, system, nodes = self._settings, self._system, _node_count(self._mesh)
+        progress.report(f"{nodes} nodes in {len(self._mesh)} panels")
+        blocks = self._blocks()
+        if blocks is None:
+            return None
+        sides = range(len(self._problem.sides))
+        interpolants = [Interpolant(blocks, side, solvers.solve(blocks, side, settings)) for side in sides]
+        worst = self._worst(interpolants)
+        if conditioning.is_singular(worst, settings.precision, system):
+            if self._was_singular or not self._grow_everywhere():
+                raise conditioning.singular_error(worst, "the equation")
+            self._was_singular = True  # it may be an accident of this mesh
+            return None
+        self._was_singular = False
+        # Doubles go on while they can, since only then does it show how large the mesh has to be.
+        bearable = max(
+            self._tolerance - 1, math.log2(_FAIR_FLOAT_TOLERANCE) if system.is_float else -math.inf
+        )
+        if conditioning.rounding(worst, system) > bearable and self._raise_precision(
+            nodes, worst.amplification
+        ):
+            return None
+        return Round.of(interpolants, worst, self._window, nodes)
+
+    def _blocks(self) -> Blocks | None:
+        cells, measure, splits = (
+            [t.cell for t in self._mesh],
+            self._problem.measure,
+            self._mesher.splits_diagonal,
+        )
         blocks = Blocks(
-            problem,
-            cells,
-            system,
-            settings.rule,
-            splits_diagonal=self._mesher.splits_diagonal,
-            rough=self._rough,
+            self._problem, cells, self._system, self._settings.rule, splits_diagonal=splits, rough=self._rough
         )
         if cells[0].span is None:
             try:
                 blocks.nodes(1)
             except InputError:  # a slowly decaying weight has run out of moments
-                if problem.measure._density is None:
+                if measure._density is None:
                     raise
                 self._mesh = self._mesher.composite()
                 return None
-            problem.measure._check_data(
-                int(min(blocks.patches[0].recipe.needed_degree, problem.measure._most_degree)),
-                settings.precision,
-            )
-        interpolants = [
-            Interpolant(blocks, side, solvers.solve(blocks, side, settings))
-            for side in range(len(problem.sides))
-        ]
-        worst = max(
-            (interpolant.solved for interpolant in interpolants), key=lambda solved: solved.amplification
-        )
-        if worst.trouble and not worst.values:
-            raise ConvergenceError(worst.trouble)
+            degree = min(blocks.patches[0].recipe.needed_degree, measure._most_degree)
+            measure._check_data(int(degree), self._settings.precision)
+        return blocks
+
+    def _worst(self, interpolants: list[Interpolant]) -> Solved:
+        """The solve that says most about the conditioning."""
+        worst = conditioning.worst_of([interpolant.solved for interpolant in interpolants])
         try:
-            # GMRES can solve a singular system without noticing, if the right side allows a solution.
-            partners = [interpolant.partner.solved for interpolant in interpolants] if worst.values else []
+            partners = [interpolant.partner.solved for interpolant in interpolants if worst.values]
         except SingularError:
-            partners = [Solved({}, math.inf, math.inf)]
-        if settings.solver == "gmres" or any(not partner.values for partner in partners):
-            worst = max(partners or [worst], key=lambda solved: solved.amplification)
-        rounding = conditioning.rounding(worst, system)
-        if conditioning.is_singular(worst, settings.precision, system):
-            if self._singular or not self._grow_everywhere():
-                raise conditioning.singular_error(worst, "the equation")
-            self._singular = worst  # it may be an accident of this mesh
-            return None
-        self._singular = None
-        # Doubles go on while they can, since only then does it show how large the mesh has to be.
-        bearable = max(
-            self._tolerance - 1, math.log2(_FAIR_FLOAT_TOLERANCE) if system.is_float else -math.inf
-        )
-        if rounding > bearable and self._raise_precision(nodes, worst.amplification):
-            return None
-        groups = checkpoints(blocks, self._window, probes(problem, self._window, system))
-        assessments = [assess(interpolant, groups) for interpolant in interpolants]
-        blocks.forget_factors()
-        errors = [
-            s.error + worst.amplification
-            for side in range(len(interpolants))
-            for s in blocks.sources(side)
-            if s
-        ]
-        indicators = np.max([assessment.indicators for assessment in assessments], axis=0)
-        estimate = max(assessment.estimate for assessment in assessments)
-        interpolants.sort(key=lambda interpolant: not interpolant.solved.trouble)
-        return Round(
-            interpolants, assessments, nodes, worst.inverse, estimate, indicators, max([rounding, *errors])
-        )
+            return Solved({}, math.inf, math.inf)
+        # GMRES can solve a singular system without noticing, if the right side allows a solution.
+        return conditioning.worst_of(partners) if partners and self._settings.solver == "gmres" else worst
 
     def _raise_precision(self, nodes: int, lost: float) -> bool:
         finer = conditioning.finer_system(
@@ -202,52 +168,15 @@ class Refinement:
         self._system = finer or self._system
         return finer is not None
 
-    def _bound(self, current: Round, previous: Round | None) -> tuple[float, float]:
-        """A cautious error, and the bits by which it exceeds the estimate.
-
-        The change from the previous mesh shows that mesh's true error, and so by how much the
-        estimate falls short, as it does where convergence is slow.
-        """
-        if previous is None:
-            return math.inf, _SAFETY_BITS
-        y = probes(self._problem, self._window, self._system)
-        log_u = self._problem.log_u(self._system, y)
-        change = max(
-            float(
-                relative(np.array(weighted_largest(self._system, now.values - then.values, log_u)), now.norm)
-            )
-            for now, then in zip(current.assessments, previous.assessments)
-        )
-        bound, caution = max(change, current.estimate) + _SAFETY_BITS + 1, float(_SAFETY_BITS)
-        ratio = 2 ** min(current.estimate - previous.estimate, 0) if previous.estimate > -math.inf else 1
-        if ratio < 0.8 and previous.estimate > previous.rounding:
-            caution += max(change - previous.estimate - math.log2(1 - ratio), 0)
-            bound = min(bound, current.estimate + caution)
-        elif change > current.rounding + _NOISE_BAND_BITS:
-            bound += math.log2(current.nodes / max(current.nodes - previous.nodes, 1))
-        # At an eigenvalue the inverse grows without end, even if the solutions look settled.
-        is_stable = abs(current.inverse - previous.inverse) < 1
-        return bound if is_stable else math.inf, caution
-
-    def _is_limited_by_rounding(self, current: Round, previous: Round | None) -> bool:
-        if previous is None or abs(current.inverse - previous.inverse) >= 1:
-            return False
-        if current.estimate < current.rounding + 1 and current.rounding > self._tolerance - 1:
-            return True
-        return (
-            self._tolerance - _SAFETY_BITS - 2 < current.estimate < current.rounding + _NOISE_BAND_BITS
-            and current.estimate > previous.estimate - 1
-        )
-
     def _at_rounding_level(self, current: Round) -> Refined:
         reached = max(current.rounding, current.estimate + 1)
         if reached <= self._tolerance:
-            return self._finished(current, self._tolerance)
+            return Refined.of(current, self._tolerance)
         message = f"rounding limits this equation to a relative error of {_shown(reached)} in float64"
         if self._settings.tol is not None or reached > math.log2(_FAIR_FLOAT_TOLERANCE):
             raise PrecisionError(f"{message}; raise tol, or give dps a number of digits")
         warn(f"{message}; pass tol to accept that")
-        return self._finished(current, reached)
+        return Refined.of(current, reached)
 
     def _refine(self, current: Round, caution: float) -> str:
         """Choose the next mesh, or say why there is no point in one."""
@@ -293,19 +222,11 @@ class Refinement:
         )
 
     def _advice(self) -> str:
-        kink = '; if the kernel has a kink or jump at x = y, pass diagonal="kink"' * (
-            not self._problem.kernel.has_kink
-        )
+        kink = '; for a kink or jump of the kernel at x = y, pass diagonal="kink"'
+        kink *= not self._problem.kernel.has_kink
         far = "; a smaller domain or a decaying u may help" * (not self._problem.is_bounded)
         fast = '; dps="float64" allows more nodes' * (not self._settings.precision.is_float)
         return f"{kink}{far}{fast}; else raise tol or max_nodes"
-
-    @staticmethod
-    def _finished(current: Round, tolerance: float, trouble: str = "") -> Refined:
-        interpolants = sorted(current.interpolants, key=lambda interpolant: interpolant.side)
-        return Refined(
-            interpolants, [assessment.norm for assessment in current.assessments], tolerance, trouble
-        )
 
 
 def _node_count(mesh: list[Tracked]) -> int:

@@ -22,8 +22,9 @@ from mpquad.fredholm.interpolant import (
     window,
 )
 from mpquad.fredholm.problem import Problem, Settings
-from mpquad.inputs.functions import read_function, undefined
+from mpquad.inputs.functions import undefined
 from mpquad.inputs.numbers import Exact, ball_of, read_real
+from mpquad.inputs.reading import read_function
 
 _POINTS_AT_A_TIME = 200
 # g may have a branch point exactly at a y that binary numbers cannot hold.
@@ -110,7 +111,9 @@ class Solution(Shown):
             groups = checkpoints(blocks, self.domain, probes(self._problem, self.domain, blocks.system))
             norm = weighted_largest(blocks.system, interpolant.at(groups[0]), groups[0].log_u)
             floor = norm + max(-precision.bits, conditioning.rounding(interpolant.solved, blocks.system))
-            return rounded_estimate(power_of_two(max(largest_error(interpolant, groups), floor)), precision)
+            # With split rows, averaging removes half of the Gauss error and leaves the other half.
+            largest = largest_error(interpolant, groups) + blocks.splits_diagonal
+            return rounded_estimate(power_of_two(max(largest, floor)), precision)
 
     @cached_property
     def condition(self) -> Scalar:

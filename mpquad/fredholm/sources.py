@@ -17,10 +17,11 @@ from mpquad.arithmetic.systems import System
 from mpquad.errors import ConvergenceError
 from mpquad.fredholm.cells import Patch
 from mpquad.fredholm.interpolation import Lagrange
-from mpquad.inputs.functions import Formula, Function
+from mpquad.inputs.formulas import Formula
+from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import Exact, ball_of
 from mpquad.inputs.tree import X, call
-from mpquad.integrals.adaptive import Refinement
+from mpquad.integrals.adaptive import Subdivision
 from mpquad.integrals.domains import Domain
 from mpquad.integrals.features import Features
 from mpquad.integrals.integration import EVALUATIONS_AT_50_DIGITS
@@ -66,7 +67,7 @@ def is_rough(
             if features.has_inner_breaks:
                 return True
         integrand, features, spans = Domain.between(*window).prepare([g], in_doubles)
-        outcome = Refinement(integrand, features, _EVALUATIONS_TO_JUDGE).run(
+        outcome = Subdivision(integrand, features, _EVALUATIONS_TO_JUDGE).run(
             spans, min(wanted, _COARSE_BITS) if in_doubles else wanted, beside_size=True
         )
     is_plain = not outcome.trouble and all(isinstance(panel, PairPanel) for panel in outcome.panels)
@@ -89,7 +90,7 @@ def source(g: Function, measure: Measure, patch: Patch, system: System) -> Sourc
         wave = _wave(span, 2 * patch.cell.m)
         integrand, features, spans = domain.prepare([g, wave], in_doubles)
         budget = EVALUATIONS_AT_50_DIGITS * max(1, bits // 200)
-        outcome = Refinement(integrand, features, budget, keep=True).run(
+        outcome = Subdivision(integrand, features, budget, keep=True).run(
             spans, min(wanted, _COARSE_BITS) if integrand.coarse else wanted, beside_size=True
         )
         if outcome.trouble:

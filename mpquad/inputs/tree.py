@@ -173,7 +173,7 @@ def _bracketed(node: Node, least_binding: int) -> str:
 
 
 ZERO, ONE = number(0), number(1)
-X, Y = variable("x"), variable("y")
+X = variable("x")
 PI, E, IMAGINARY_UNIT, EULER, INFINITY = (
     Node("const", name=name) for name in ("pi", "e", "I", "euler", "inf")
 )

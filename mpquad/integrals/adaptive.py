@@ -46,16 +46,12 @@ class _Stuck(Exception):
         self.reason, self.diverges = reason, diverges
 
 
-class Refinement:
+class Subdivision:
     def __init__(
         self, integrand: Integrand, features: Features, most_evaluations: int, keep: bool = False
     ) -> None:
-        self.integrand, self._features, self._most_evaluations, self._keep = (
-            integrand,
-            features,
-            most_evaluations,
-            keep,
-        )
+        self.integrand, self._features = integrand, features
+        self._most_evaluations, self._keep = most_evaluations, keep
         self._holes = 0
 
     def run(self, spans: Sequence[Span], wanted: float, beside_size: bool = False) -> Outcome:
@@ -126,9 +122,8 @@ class Refinement:
             larger = PairPanel(self.integrand, panel.span, ladder(panel.size_for(target)), self._keep)
             larger.earlier = panel.m, panel.error
             return [_succeeding(larger, panel, 0)]
-        if (
-            panel.oscillates and panel.span.open_side is None and panel.m < largest_size()
-        ):  # large rules spend the fewest points on a period
+        if panel.oscillates and panel.span.open_side is None and panel.m < largest_size():
+            # Large rules spend the fewest points on a period.
             larger = self._pair(panel.span, largest_size())
             larger.oscillates = True
             return [_succeeding(larger, panel, 0)]

@@ -6,7 +6,8 @@ from mpquad.arithmetic.precision import Dps, Precision, working
 from mpquad.arithmetic.results import rounded
 from mpquad.arithmetic.scalars import Scalar, objects, to_ball, uncertainty
 from mpquad.display import Card, Shown
-from mpquad.inputs.functions import Function, read_function
+from mpquad.inputs.functions import Function
+from mpquad.inputs.reading import read_function
 from mpquad.measures.measure import Measure, read_measure
 from mpquad.rules.kinds import one_of
 from mpquad.rules.recipe import AVERAGED_KINDS, Recipe

@@ -7,7 +7,15 @@ from typing import Any
 
 from flint import arb
 
-from mpquad.arithmetic.precision import BITS_PER_DIGIT, GUARD_BITS, Dps, Precision, whole_number, working
+from mpquad.arithmetic.precision import (
+    BITS_PER_DIGIT,
+    FLOAT_BITS,
+    GUARD_BITS,
+    Dps,
+    Precision,
+    whole_number,
+    working,
+)
 from mpquad.arithmetic.results import rounded, rounded_estimate, rounded_strictly
 from mpquad.arithmetic.scalars import Scalar, brief, log_sum, magnitude, power_of_two
 from mpquad.display import Card, Shown
@@ -19,16 +27,18 @@ from mpquad.errors import (
     PrecisionError,
     quoted,
 )
-from mpquad.inputs.functions import Function, read_function
+from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import End, Exact, compare, read_end, read_interval, read_tolerance, show
-from mpquad.integrals.adaptive import Outcome, Refinement
+from mpquad.inputs.reading import read_function
+from mpquad.integrals.adaptive import Outcome, Subdivision
 from mpquad.integrals.domains import Domain
 from mpquad.integrals.own_rules import by_own_rules
+from mpquad.integrals.sampling import LOSS_BITS
 from mpquad.measures.measure import Measure
 from mpquad.rules.sums import ZERO_BITS
 
 EVALUATIONS_AT_50_DIGITS = 300_000
-_SPARE_BITS = 4
+_SPARE_BITS, _SPARE_BITS_OF_A_CALLABLE = 4, 12
 _EXISTENCE_BITS = 40
 # What a callable that works in doubles must reach, and what is enough to try no further.
 _LEAST_COARSE_BITS, _GOOD_COARSE_BITS = 40, 47
@@ -80,7 +90,7 @@ def integrate(
     precision, function = Precision.of(dps), read_function(f, "the integrand")
     wanted = precision.bits if tol is None else _wanted_bits(tol, precision)
     if max_evaluations is None:
-        max_evaluations = default_evaluations(precision)
+        max_evaluations = EVALUATIONS_AT_50_DIGITS * max(50, precision.digits) // 50
     budget = whole_number(max_evaluations, "max_evaluations")
     sign = 1
     if isinstance(over, Measure):
@@ -105,10 +115,6 @@ def integrate(
             precision,
             f"integral of {function.label} over {where}",
         )
-
-
-def default_evaluations(precision: Precision) -> int:
-    return EVALUATIONS_AT_50_DIGITS * max(50, precision.digits) // 50
 
 
 def read_points(points: Any, ends: tuple[End, End]) -> tuple[Exact, ...]:
@@ -136,12 +142,11 @@ def _in_best_arithmetic(
     in_doubles = precision.is_float and not function.takes_any_precision
     if not (in_doubles or domain.is_coarse):
         return _with_enough_bits(function, domain, wanted, budget)
-    with working(precision.working_bits):
-        integrand, features, spans = domain.prepare([function], in_doubles)
-        outcome = domain.scaled(
-            Refinement(integrand, features, budget).run(spans, min(wanted + 2, precision.bits - 2))
-        )
-    reached, evaluations = magnitude(outcome.value) - outcome.error, integrand.evaluations
+    aim = min(wanted + _SPARE_BITS_OF_A_CALLABLE, precision.bits - 2)
+    outcome, evaluations = _at_bits(
+        function, domain, precision.working_bits, aim, budget, in_doubles=in_doubles
+    )
+    reached = magnitude(outcome.value) - outcome.error
     if reached < min(wanted, _GOOD_COARSE_BITS) and not domain.is_coarse and evaluations < budget / 4:
         try:  # many callables take mpmath numbers too
             better, more = _with_enough_bits(function, domain, wanted, budget - evaluations)
@@ -164,42 +169,45 @@ def _in_best_arithmetic(
 
 def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: int) -> tuple[Outcome, int]:
     """Raise the working precision by what cancels."""
-    first = bits = max(wanted, 53) + GUARD_BITS
-    evaluations, zero = 0, None
+    first = bits = max(wanted, FLOAT_BITS) + GUARD_BITS
     if domain.cancels(function):  # all that is left to show is that the halves exist
-        with working(bits):
-            integrand, features, spans = domain.prepare([function])
-            outcome = Refinement(integrand, features, budget).run(spans, _EXISTENCE_BITS, beside_size=True)
-        exact = Outcome(arb(0), -math.inf, outcome.size, ())
-        return domain.scaled(outcome) if outcome.trouble else exact, integrand.evaluations
+        outcome, evaluations = _at_bits(function, domain, bits, _EXISTENCE_BITS, budget, beside_size=True)
+        return outcome if outcome.trouble else Outcome(arb(0), -math.inf, outcome.size, ()), evaluations
+    # At a kink, which a callable does not show, the two rules can agree by chance.
+    aim = wanted + (_SPARE_BITS if function.expression else _SPARE_BITS_OF_A_CALLABLE)
+    evaluations, zero = 0, None
     while True:
-        with working(bits):
-            integrand, features, spans = domain.prepare([function])
-            allowed = (
-                budget - evaluations
-                if zero is None
-                else min(
-                    budget, max(_EVALUATIONS_TO_CONFIRM_ZERO, 4 * evaluations if bits <= 2 * first else 0)
-                )
-            )
-            outcome = domain.scaled(Refinement(integrand, features, allowed).run(spans, wanted + _SPARE_BITS))
-        evaluations += integrand.evaluations
-        reached = magnitude(outcome.value) - outcome.error
+        allowed = budget - evaluations if zero is None else min(budget, _EVALUATIONS_TO_CONFIRM_ZERO)
+        outcome, spent = _at_bits(function, domain, bits, aim, allowed)
+        evaluations, reached = evaluations + spent, magnitude(outcome.value) - outcome.error
         if outcome.trouble:
             return zero or outcome, evaluations
         if reached >= wanted or outcome.error == -math.inf:
             return outcome, evaluations
-        if reached > _SPARE_BITS:
-            if bits > 2 * (first + ZERO_BITS):
-                return replace(
-                    outcome, trouble=f"its values lose more than {bits - wanted} bits"
-                ), evaluations
-            zero, bits = None, bits + 32 * math.ceil((wanted - reached + 4 * _SPARE_BITS) / 32)
-            continue
-        zero = _as_zero(outcome)
-        if bits >= first + ZERO_BITS:
-            return zero, evaluations
-        bits = min(3 * bits, first + ZERO_BITS)
+        if reached <= _SPARE_BITS:
+            if bits >= first + ZERO_BITS:
+                return _as_zero(outcome), evaluations
+            zero, bits = _as_zero(outcome), min(3 * bits, first + ZERO_BITS)
+        elif bits > 2 * (first + ZERO_BITS):
+            return replace(outcome, trouble=f"its values lose more than {bits - wanted} bits"), evaluations
+        else:
+            zero, bits = None, bits + 32 * math.ceil((aim - reached + LOSS_BITS) / 32)
+
+
+def _at_bits(
+    function: Function,
+    domain: Domain,
+    bits: int,
+    wanted: int,
+    budget: int,
+    *,
+    beside_size: bool = False,
+    in_doubles: bool = False,
+) -> tuple[Outcome, int]:
+    with working(bits):
+        integrand, features, spans = domain.prepare([function], in_doubles)
+        outcome = Subdivision(integrand, features, budget).run(spans, wanted, beside_size)
+        return domain.scaled(outcome), integrand.evaluations
 
 
 def _as_zero(outcome: Outcome) -> Outcome:

@@ -13,7 +13,8 @@ from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
 from mpquad.arithmetic.scalars import NAN, Array, Scalar, magnitude, objects, to_ball, uncertainty
 from mpquad.errors import PrecisionError
 from mpquad.inputs.calculus import recentred
-from mpquad.inputs.functions import Formula, Function, undefined
+from mpquad.inputs.formulas import Formula
+from mpquad.inputs.functions import Function, undefined
 from mpquad.inputs.numbers import ball_of
 from mpquad.integrals.spans import Span
 
@@ -22,7 +23,7 @@ LOSS_BITS = 16
 _MOST_EXTRA_FACTOR, _MOST_EXTRA_BITS = 30, 4000
 # The nearest approach to an end, as -log2 of the distance, where that costs no precision.
 _DEEPEST_FORMULA, _DEEPEST_CALLABLE, _DEEPEST_DOUBLE = 2.0**48, 2.0**15, 1000.0
-_DIVERGENCE_DEPTH = 2**20
+_DIVERGENCE_DEPTH, _COSTLY_DIVERGENCE_DEPTH = 2**20, 1200
 _SMALLEST_DOUBLE = 1e-300
 _CLAMPED_DOUBT = 16
 _NEGLIGIBLE_BITS = 80
@@ -119,13 +120,17 @@ class Integrand:
     def has_infinite_mass(self, span: Span, side: int) -> bool:
         """Whether formulas, however small, are no smaller than 1 / distance extremely close to an end."""
         anchor = span.anchor(side)
-        if not self.is_text or not isinstance(anchor, Fraction) or span.edges[side].exponent != 0:
+        if not self.is_text or span.edges[side].exponent != 0:
             return False
-        near = objects(arb((1, -depth)) for depth in (_DIVERGENCE_DEPTH, 2 * _DIVERGENCE_DEPTH))
-        factors = self.factors if side == span.open_side else self._moved_to(anchor)
-        first, second = (
-            self._product(factors, span.offsets(side, near), span) * span.jacobian(side, near) * near
-        )
+        is_free = side == span.open_side or isinstance(anchor, Fraction)
+        depth = _DIVERGENCE_DEPTH if is_free else _COSTLY_DIVERGENCE_DEPTH
+        near = objects(arb((1, -k * depth)) for k in (1, 2))
+        with working(current_bits() + (0 if is_free else 2 * depth + math.ceil(span.narrowness))):
+            if isinstance(anchor, Fraction) and side != span.open_side:
+                values = self._product(self._moved_to(anchor), span.offsets(side, near), span)
+            else:
+                values = self._product(self.factors, span.offsets(side, near) + ball_of(anchor), span)
+        first, second = values * span.jacobian(side, near) * near
         self.evaluations += 2
         return bool(abs(second / first) > 1 - arb((1, -current_bits() // 2)))
 

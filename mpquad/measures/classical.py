@@ -9,9 +9,9 @@ import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.precision import GUARD_BITS, whole_number
-from mpquad.arithmetic.scalars import Array, Scalar
+from mpquad.arithmetic.scalars import Array, Scalar, objects
 from mpquad.errors import InputError, LimitError, quoted
-from mpquad.inputs.functions import Formula
+from mpquad.inputs.formulas import Formula
 from mpquad.inputs.numbers import (
     End,
     Exact,
@@ -103,22 +103,16 @@ class Jacobi(_Classical):
         a, b = map(lift, self._plus_one)
         difference, total = lift(plus(self.beta, self.alpha, -1)), a + b
         one = a / a
-        two = one + one
-        j = _indices(degree // 2 + 1, one)  # k - 1
-        s = j + j + total  # 2k + alpha + beta
-        product = difference * lift(plus(self.alpha, self.beta))
-        alpha = np.concatenate(
-            [
-                [difference / total],
-                product / (s * (s + two)) if product else np.full(len(s), product, dtype=object),
-            ]
-        )
-        j, square = j[1:], s[1:] * s[1:]
-        general = (
-            (j + one) * (j + a) * (j + b) * (j + (total - one)) / (square * (square - one)) * (two * two)
-        )
-        beta = np.concatenate([[one, 4 * a * b / (total * total * (total + one))], general])
-        return alpha[: (degree + 1) // 2], beta[: degree // 2 + 1]
+        two, four = 2 * one, 4 * one
+        product, lower = difference * lift(plus(self.alpha, self.beta)), total - one
+        alpha, beta = [difference / total], [one, 4 * a * b / (total * total * (total + one))]
+        j, s = one - one, total  # k - 1 and 2k + alpha + beta
+        for _ in range(degree // 2):
+            following = s + two
+            alpha.append(product / (s * following) if product else product)
+            j, s, square = j + one, following, following * following
+            beta.append((j + one) * (j + a) * (j + b) * (j + lower) * four / (square * (square - one)))
+        return objects(alpha[: (degree + 1) // 2]), objects(beta[: degree // 2 + 1])
 
     def _raw_mass(self) -> Scalar:
         with flint.ctx.extraprec(GUARD_BITS):

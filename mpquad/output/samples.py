@@ -8,8 +8,9 @@ from mpquad.arithmetic.precision import Precision
 from mpquad.arithmetic.scalars import Array, objects, to_ball
 from mpquad.arithmetic.systems import Balls
 from mpquad.fredholm.solution import Solution
-from mpquad.inputs.functions import Function, read_function
+from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import ball_of, read_real
+from mpquad.inputs.reading import read_function
 
 
 def across(solution: Solution, count: int) -> Array:

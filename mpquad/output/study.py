@@ -1,37 +1,15 @@
-"""Convergence studies: true and estimated errors by size and method."""
+"""The result of a convergence study: true and estimated errors by size and method."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from mpquad import progress
-from mpquad.arithmetic.precision import BITS_PER_DIGIT, Dps, Precision, working
-from mpquad.arithmetic.results import rounded_estimate
-from mpquad.arithmetic.scalars import Scalar, magnitude, objects, power_of_two, to_ball
-from mpquad.arithmetic.systems import Balls
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, working
+from mpquad.arithmetic.scalars import Scalar, magnitude, to_ball
 from mpquad.display import Card, Shown
-from mpquad.errors import ConvergenceError, EvaluationError, InputError, SingularError, quoted
-from mpquad.fredholm.equation import RULES, Fredholm
 from mpquad.fredholm.problem import SIMPLE_RULES
-from mpquad.fredholm.solution import Solution
-from mpquad.fredholm.solvers import SOLVERS
-from mpquad.inputs.evaluation import in_balls
-from mpquad.inputs.functions import read_function
-from mpquad.inputs.numbers import number_node
-from mpquad.integrals.integration import Integral, integrate
-from mpquad.measures.measure import Measure, read_measure
-from mpquad.output.samples import across, logs_of, true_values
+from mpquad.output.figures import convergence
 from mpquad.output.tables import Table
-from mpquad.rules.kinds import KINDS, one_of
-
-# Errors are computed with this many more digits than they are shown down to.
-_EXTRA_DIGITS = 6
-_SAMPLES = 200
-_FAILURES = (EvaluationError, ConvergenceError, SingularError)
 
 
 @dataclass(frozen=True)
@@ -87,8 +65,6 @@ class Study(Shown):
 
     def plot(self, ax: Any = None) -> Any:
         """Errors against m, with the estimates dashed."""
-        from mpquad.output.figures import convergence
-
         series = {
             method: [entry for entry in self.entries if entry.method == method] for method in self.methods
         }
@@ -148,170 +124,3 @@ def _cell(value: Scalar, missing: str = "none") -> str:
     with working(64):
         mantissa, shift = f"{float(to_ball(value) / to_ball(10) ** exponent):.2e}".split("e")
     return f"{mantissa}e{exponent + int(shift):+03d}"
-
-
-def study(
-    subject: object,
-    measure: Measure | None = None,
-    *,
-    sizes: Iterable[int] = (2, 4, 8, 16),
-    rules: Iterable[str] | None = None,
-    solvers: Iterable[str] = ("direct",),
-    exact: object = None,
-    dps: Dps = None,
-) -> Study:
-    """Errors of the rules on an integrand over a measure, or of the interpolants of a ``Fredholm`` equation.
-
-    ``exact`` is the integral, or the solution as a function; without it a reference is computed.
-
-    >>> import mpquad as mq
-    >>> print(study("x^4", mq.Legendre(), sizes=[2, 3], rules=["gauss"], exact="2/5"))
-    errors of the integral of x^4 over Legendre()
-      reference  given
-      m  gauss     est. gauss
-      2  1.78e-01  1.78e-01
-      3  0         0
-    """
-    precision = Precision.of(dps)
-    counts = list(dict.fromkeys(map(precision.size, _listed(sizes, "sizes"))))
-    methods = [one_of(solver, SOLVERS, "a solver") for solver in _listed(solvers, "solvers")]
-    is_equation = isinstance(subject, Fredholm)
-    default = RULES if methods == ["direct"] else ("weighted_averaged",)
-    kinds = [
-        one_of(rule, RULES if is_equation else tuple(KINDS), "a rule")
-        for rule in _listed(default if rules is None else rules, "rules")
-    ]
-    finer = precision if precision.is_float else Precision(precision.digits + _EXTRA_DIGITS)
-    if not isinstance(subject, Fredholm):
-        if methods != ["direct"]:
-            raise InputError("solvers belong to the study of an equation, not of an integral")
-        return _of_integral(subject, read_measure(measure), counts, kinds, exact, precision, finer)
-    if measure is not None:
-        raise InputError("an equation has its own measure; give the sizes as sizes=[...]")
-    pairs = [(kind, solver) for kind in kinds for solver in (["direct"] if kind in SIMPLE_RULES else methods)]
-    return _of_equation(subject, counts, pairs, exact, precision, finer)
-
-
-def _listed(values: Any, name: str) -> list[Any]:
-    listed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
-    if not listed:
-        raise InputError(f"{name} must not be empty, but is {quoted(values)}")
-    return listed
-
-
-def _error(difference: Scalar, floor: float) -> Scalar:
-    """To three digits, real (the modulus of a complex one), and 0 below what the reference resolves."""
-    real = difference.real if difference.imag.contains(0) else abs(difference)
-    return rounded_estimate(real if magnitude(real) > floor else 0, Precision(_EXTRA_DIGITS))
-
-
-def _of_integral(
-    f: object,
-    measure: Measure,
-    sizes: list[int],
-    kinds: list[str],
-    exact: object,
-    precision: Precision,
-    finer: Precision,
-) -> Study:
-    function = read_function(f, "the integrand")
-    with working(finer.working_bits):
-        if exact is None:
-            can_be_finer = precision.is_float and function.takes_any_precision
-            reference = to_ball(
-                integrate(
-                    function, measure, precision.digits + _EXTRA_DIGITS if can_be_finer else finer.dps
-                ).value
-            )
-        else:
-            reference = in_balls(
-                number_node(exact.value if isinstance(exact, Integral) else exact, "exact"), {}
-            )
-
-    @cache
-    def value(kind: str, m: int) -> Scalar:
-        return KINDS[kind](measure, m, finer.dps)(function)
-
-    def entries() -> Iterator[Entry]:
-        for m in sizes:
-            for kind in kinds:
-                progress.report(f"m = {m}, {kind}")
-                entry = Entry(m, kind)
-                averaged = (
-                    kind if kind in RULES[3:] else "averaged" if kind == "anti_gauss" else "weighted_averaged"
-                )
-                try:
-                    with working(finer.working_bits):
-                        own = to_ball(value(kind, m))
-                        floor = -math.inf if precision.is_float else magnitude(own) - precision.bits
-                        entry = replace(entry, error=_error(reference - own, floor))
-                        if kind == "gauss" and not KINDS[averaged](measure, m, finer.dps).is_internal:
-                            averaged = "averaged"
-                        simple = to_ball(value("gauss", m)) if kind == averaged else own
-                        entry = replace(entry, estimate=_error(to_ball(value(averaged, m)) - simple, floor))
-                except _FAILURES as error:
-                    entry = replace(entry, note=str(error))
-                yield entry
-
-    title = f"errors of the integral of {function.label} over {measure!r}"
-    return Study(title, "given" if exact is not None else "from integrate()", tuple(entries()))
-
-
-def _of_equation(
-    equation: Fredholm,
-    sizes: list[int],
-    pairs: list[tuple[str, str]],
-    exact: object,
-    precision: Precision,
-    finer: Precision,
-) -> Study:
-    reference, digits = (exact, precision.digits) if exact is not None else _reference(equation, precision)
-    system = Balls(finer.working_bits)
-    samples: list[Any] = []
-
-    def true_error(solution: Solution) -> Scalar:
-        if not samples:
-            y = across(solution, _SAMPLES)
-            with system.active():
-                samples.extend(
-                    [y, true_values(reference, y, precision), logs_of(equation._problem.u, y, precision)]
-                )
-        y, truth, log_u = samples
-        with system.active():
-            difference = objects(map(to_ball, solution(y).tolist())) - truth
-            floor = np.max(system.magnitudes(truth) + log_u) - digits * BITS_PER_DIGIT
-            largest = power_of_two(np.max(system.magnitudes(difference) + log_u))
-            return _error(largest, -math.inf if precision.is_float else floor)
-
-    def entries() -> Iterator[Entry]:
-        for m in sizes:
-            for kind, solver in pairs:
-                progress.report(f"m = {m}, {kind}, {solver}")
-                method = kind if solver == "direct" else f"{kind} {solver}"
-                try:
-                    solution = equation.solve(m, rule=kind, solver=solver, dps=finer.dps)
-                    entry = Entry(m, method, true_error(solution), None, solution.iterations)
-                except _FAILURES as error:
-                    yield Entry(m, method, note=str(error))
-                    continue
-                try:
-                    yield replace(entry, estimate=solution.error_estimate)
-                except _FAILURES as error:
-                    yield replace(entry, note=str(error))
-
-    source = "given" if exact is not None else f"from solve(), to {digits} digits"
-    return Study(
-        f"largest weighted errors for the kernel {equation._problem.kernel.function.label}",
-        source,
-        tuple(entries()),
-    )
-
-
-def _reference(equation: Fredholm, precision: Precision) -> tuple[Solution, int]:
-    if not precision.is_float:
-        try:
-            return equation.solve(dps=precision.dps), precision.digits
-        except ConvergenceError:
-            if not equation._problem.takes_any_precision:
-                raise
-    return equation.solve(dps="float64"), 13

@@ -14,7 +14,7 @@ from mpquad.arithmetic.results import rounded, rounded_reals
 from mpquad.arithmetic.scalars import Scalar, magnitude, objects, to_ball, to_mpfr
 from mpquad.display import Card, Shown, shortened
 from mpquad.errors import PrecisionError
-from mpquad.inputs.functions import read_function
+from mpquad.inputs.reading import read_function
 from mpquad.measures.measure import Measure, read_only
 from mpquad.rules.construction import Points
 from mpquad.rules.recipe import Recipe

@@ -171,6 +171,7 @@ def test_a_zero_integral_ends_with_an_absolute_error(f, over):
         ("sin(x)", (-INF, INF), "inf"),
         ("exp(2*x)", mq.Laguerre(), "inf"),
         ("1 + 1e-300/x", (0, 1), "0.0"),
+        ("x + 1e-200*tan(x)", (-2, 2), "1.5707"),
         ("exp(-x) + 1e-300", (0, INF), "inf"),
         (lambda x: 1 / x, (-1, 1), "0.0"),
         (mpmath.tan, (0, "pi"), "1.5707"),

@@ -13,7 +13,12 @@ from typing import Any
 
 import mpmath
 
-_CONVERSIONS = ((mpmath.mpf, "__float__"), (mpmath.mpf, "__complex__"), (mpmath.mpc, "__complex__"))
+_CONVERSIONS = [
+    (kind, name)
+    for kind in (mpmath.mpf, mpmath.mpc)
+    for name in ("__float__", "__complex__")
+    if hasattr(kind.__base__, name)
+]
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from decimal import Decimal
 from typing import Any
 
 import mpmath
@@ -25,7 +26,7 @@ class Real(mpmath.mpf):  # type: ignore[misc]
         return f"mpf('{self}')"
 
     def __format__(self, spec: str) -> str:
-        return format(mpmath.mp.make_mpf(self._mpf_), spec) if spec else str(self)
+        return format(Decimal(str(self)), spec) if spec else str(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         sign, mantissa, exponent, _ = self._mpf_

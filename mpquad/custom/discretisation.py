@@ -182,7 +182,7 @@ def _check_progress(piece: _Points, agreement: float, points: int) -> None:
         left, right = (place(edge.point) for edge in piece.span.edges)
         raise ConvergenceError(
             f"the weight is not smooth enough between x = {left} and {right}; name its kinks, "
-            "jumps and peaks in points"
+            "jumps and peaks in points, or give it as text"
         )
 
 

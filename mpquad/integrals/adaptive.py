@@ -212,7 +212,11 @@ class Subdivision:
                 )
             return
         if panel.size > _ABSURD_SIZE:
-            raise _Stuck(_not_integrable(max(span.edges, key=lambda edge: edge.is_suspect)), diverges=True)
+            suspects = [edge for edge in span.edges if edge.is_suspect]
+            raise _Stuck(
+                _not_integrable(suspects[0]) if suspects else f"the integrand is too large {where}",
+                bool(suspects),
+            )
         # Text has been cut at its singular points and narrow peaks, so its spans may be of any width.
         holds_much = panel.size > size - 2 * RESOLVED_BITS
         finest = FLOAT_BITS if self.integrand.coarse else bits if holds_much else 4 * bits

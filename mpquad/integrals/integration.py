@@ -41,7 +41,7 @@ EVALUATIONS_AT_50_DIGITS = 300_000
 _SPARE_BITS, _SPARE_BITS_OF_A_CALLABLE = 4, 12
 _EXISTENCE_BITS = 40
 # What a callable that works in doubles must reach, and what is enough to try no further.
-_LEAST_COARSE_BITS, _GOOD_COARSE_BITS = 40, 47
+_LEAST_COARSE_BITS, _GOOD_COARSE_BITS = 37, 47
 _EVALUATIONS_TO_CONFIRM_ZERO = 30_000
 
 

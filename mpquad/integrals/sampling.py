@@ -9,13 +9,14 @@ import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.matrices import midpoints
-from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
-from mpquad.arithmetic.scalars import NAN, Array, Scalar, magnitude, objects, to_ball, uncertainty
+from mpquad.arithmetic.precision import current_bits, working
+from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects, uncertainty
 from mpquad.errors import PrecisionError
 from mpquad.inputs.calculus import recentred
 from mpquad.inputs.formulas import Formula
 from mpquad.inputs.functions import Function, undefined
 from mpquad.inputs.numbers import ball_of
+from mpquad.integrals.coarse import blurred_values
 from mpquad.integrals.spans import Span
 
 LOSS_BITS = 16
@@ -24,8 +25,6 @@ _MOST_EXTRA_FACTOR, _MOST_EXTRA_BITS = 30, 4000
 # The nearest approach to an end, as -log2 of the distance, where that costs no precision.
 _DEEPEST_FORMULA, _DEEPEST_CALLABLE, _DEEPEST_DOUBLE = 2.0**48, 2.0**15, 1000.0
 _DIVERGENCE_DEPTH, _COSTLY_DIVERGENCE_DEPTH = 2**20, 1200
-_SMALLEST_DOUBLE = 1e-300
-_CLAMPED_DOUBT = 16
 _NEGLIGIBLE_BITS = 80
 
 
@@ -153,7 +152,7 @@ class Integrand:
         product = None
         for factor in factors:
             if factor in self.coarse:
-                values = _in_doubles(factor, x, span)
+                values = blurred_values(factor, x, span)
             else:
                 values = factor.balls(x) if factor.expression else self._calibrated(factor, x)
             product = values if product is None else product * values
@@ -193,25 +192,3 @@ class Integrand:
         if (reach[failed] > reach[last]).all() and sizes[last] + 2 * reach[last] < largest - _NEGLIGIBLE_BITS:
             values[failed] = arb(0)
         return values
-
-
-def _in_doubles(routine: Function, x: Array, span: Span) -> Array:
-    """Balls around a callable's values, as wide as its change from one double to the next."""
-    low, high = (
-        edge.point if isinstance(edge.point, float) else float(ball_of(edge.point)) for edge in span.edges
-    )
-    low = max(math.nextafter(low, math.inf), low + _SMALLEST_DOUBLE)
-    high = min(math.nextafter(high, -math.inf), high - _SMALLEST_DOUBLE)
-    wanted = x.astype(float)
-    points = np.clip(wanted, low, high)
-    with np.errstate(all="ignore"):
-        neighbours = np.nextafter(points, np.where(points - low < high - points, np.inf, -np.inf))
-        values, moved = np.split(routine.doubles(np.concatenate([points, neighbours])), 2)
-        radii = np.nan_to_num(np.abs(moved - values), nan=0, posinf=0) + np.abs(values) * 2.0 ** (
-            1 - FLOAT_BITS
-        )
-        radii = np.where(points == wanted, radii, _CLAMPED_DOUBT * radii)
-    pairs = zip(values.tolist(), radii.tolist())
-    return objects(
-        to_ball(value) + arb(0, radius) if math.isfinite(radius) else NAN for value, radius in pairs
-    )

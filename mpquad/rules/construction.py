@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
+from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, current_bits, working
 from mpquad.arithmetic.scalars import Array, magnitude, to_mpfr
 from mpquad.cache import cached
 from mpquad.errors import LimitError, PrecisionError
@@ -19,6 +19,7 @@ from mpquad.rules.newton import EXTENDED_BITS, Zeros, to_extended
 # The orders from which marching beats the recurrence.
 MARCHING_ORDER = 20
 EXTENDED_MARCHING_ORDER = 128
+_BITS_A_MARCHED_NODE = 20  # with more digits the series grow longer, and marching pays later
 MAX_GENERAL_ORDER = 5000
 # float64 rules promise 1e-13; these bits are 1.4e-14, and the error bounds are cautious.
 _FLOAT_RULE_BITS = 46
@@ -95,7 +96,9 @@ def _check_order(matrix: Matrix) -> None:
 
 
 def _zeros(measure: Measure, matrix: Matrix) -> Zeros | None:
-    marches = _marches(measure, matrix, MARCHING_ORDER)
+    marches = _marches(
+        measure, matrix, max(MARCHING_ORDER, min(current_bits() // _BITS_A_MARCHED_NODE, MAX_GENERAL_ORDER))
+    )
     if not marches:
         _check_order(matrix)
     alpha, beta = matrix.entries(measure)

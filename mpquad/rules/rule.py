@@ -56,6 +56,12 @@ class Rule(Shown):
                     f"the rule of {recipe.measure!r} overflows float64; "
                     "use the measure's normalized(), or give dps a number of digits"
                 )
+            if weights.max() < sys.float_info.min or (
+                len(nodes) > 1 and max(-nodes[0], nodes[-1]) < sys.float_info.min
+            ):
+                raise PrecisionError(
+                    f"the rule of {recipe.measure!r} underflows float64; give dps a number of digits"
+                )
         else:
             nodes, weights = rounded_reals(points.nodes, precision), rounded_reals(points.weights, precision)
         return cls(

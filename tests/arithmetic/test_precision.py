@@ -21,6 +21,7 @@ def test_results_print_their_digits_while_mpmath_is_at_15():
     assert isinstance(node, mpmath.mpf)
     assert str(node) == f"{node}" == str(pickle.loads(pickle.dumps(node))) == digits
     assert digits in repr(node)
+    assert f"{node:.25f}" == "0.5773502691896257645091488"
 
 
 def test_complex_results_print_and_pickle():

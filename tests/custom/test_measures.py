@@ -122,6 +122,15 @@ def test_a_discrete_measure_is_summed_exactly():
     )
 
 
+def test_callable_weights_with_a_hole_or_a_singular_end():
+    assert_same_recurrence(
+        mq.WeightMeasure(lambda x: x**3 / x, (-1, 1)), mq.MomentMeasure("(1+(-1)^k)/(k+3)"), 6
+    )
+    assert_same_recurrence(
+        mq.WeightMeasure(lambda x: 1 / math.sqrt(1 - x * x), (-1, 1)), mq.Chebyshev(1), 10, "float64", 1e-13
+    )
+
+
 def test_a_weight_in_doubles_serves_float64_alone():
     measure = mq.WeightMeasure(lambda x: np.exp(-(x**2)), (-INF, INF))
     assert_same_recurrence(measure, mq.Hermite(), 20, "float64", 1e-13)

@@ -171,6 +171,9 @@ def test_integrals_of_solutions(dps, tolerance):
         )
         assert error(smooth.integral("cos(90*y)"), sin(93) / 93 + sin(87) / 87, absolute=True) < tolerance
         assert error(rough.integral(lambda x: x), "0.4") < 3 * tolerance
+        half_line = mq.Fredholm("exp(-x-y)", "y + exp(-y)/4", mq.Laguerre()).solve(dps=dps)
+        assert error(half_line.integral(), 1) < 3 * tolerance
+        assert error(half_line.integral("sqrt(x)"), mpmath.gamma(2.5)) < 3 * tolerance
 
 
 @pytest.mark.parametrize("dps", [30, "float64"])

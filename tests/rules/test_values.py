@@ -74,7 +74,7 @@ def test_polynomials_up_to_the_degree_are_exact(m, data):
     assert error(rule(polynomial), integral) < 1e-50
 
 
-@pytest.mark.parametrize(("m", "dps"), [(1501, 50), (60, 1200)])
+@pytest.mark.parametrize(("m", "dps"), [(1501, 50), (230, 1200)])
 def test_legendre_against_flint(m, dps):
     rule = mq.gauss(mq.Legendre(), m, dps)
     with flint.ctx.workdps(dps + 10):
@@ -170,6 +170,8 @@ def test_sums_that_cancel_or_overflow():
     assert mq.gauss(mq.Legendre(), 4)("sin(x)") == 0
     with pytest.raises(mq.PrecisionError, match="normalized"):
         mq.gauss(mq.Laguerre(1000), 5, "float64")
+    with pytest.raises(mq.PrecisionError, match="underflows"):
+        mq.gauss(mq.Legendre((0, "1e-400")), 3, "float64")
     with pytest.raises(mq.EvaluationError, match="not finite at x = 0"):
         mq.gauss(mq.Legendre(), 3)("1/x")
 

@@ -17,7 +17,7 @@ def jacobi_beta(k: Expression, a: Expression, b: Expression) -> Expression:
 
 
 def jacobi_ratio_at_one(k: Expression, a: Expression, b: Expression) -> Expression:
-    """p_k(1) / p_{k-1}(1) of the monic polynomials (DLMF 18.3 and 18.6), for k >= 2."""
+    """p_k(1) / p_{k-1}(1) of the monic polynomials, for k >= 2."""
     s = 2 * k + a + b
     return 2 * (k + a) * (k + a + b) / (s * (s - 1))
 

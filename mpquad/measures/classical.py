@@ -212,7 +212,7 @@ class Laguerre(_Classical):
         point, a = ball_of(x), ball_of(plus(self.alpha, 1))
         if not point < a:
             return 1 - point.gamma_upper(a, regularized=1)
-        # DLMF 8.7.1. FLINT gives up on this series when the exponent is large.
+        # FLINT gives up on this series when the exponent is large.
         term = total = arb(1)
         k = a + 1
         while term.mid() > arb((1, -flint.ctx.prec)):
@@ -260,7 +260,7 @@ class Hermite(_Classical):
 
 
 def _incomplete_beta(x: Scalar, a: Scalar, b: Scalar) -> Scalar:
-    """Regularised, by DLMF 8.17.8, whose terms are all positive."""
+    """Regularised, by the hypergeometric series whose terms are all positive."""
     series = x.hypgeom([a + b, 1], [a + 1])
     return x**a * (1 - x) ** b / a * (a + b).gamma() / (a.gamma() * b.gamma()) * series
 

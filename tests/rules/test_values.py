@@ -130,8 +130,7 @@ def test_internality_is_exact(rule, expected):
     assert rule().is_internal is expected
 
 
-def test_radau_and_lobatto_against_published_values():
-    # Abramowitz and Stegun 25.4.31 and 25.4.32.
+def test_radau_and_lobatto_against_closed_forms():
     with mpmath.workdps(60):
         root, rule = mpmath.sqrt(6), mq.radau(mq.Legendre(), 2, 50)
         assert (

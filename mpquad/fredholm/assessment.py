@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpquad.arithmetic.scalars import Array, log_sum, magnitude, power_of_two
+from mpquad.arithmetic.scalars import Array, log_sum
 from mpquad.fredholm.blocks import PARTS
 from mpquad.fredholm.interpolant import Checkpoints, Interpolant, largest_error, weighted_largest
 
@@ -67,13 +67,8 @@ def assess(interpolant: Interpolant, groups: list[Checkpoints]) -> Assessment:
 def _like_source(interpolant: Interpolant, index: int, columns: list[slice]) -> list[Array]:
     """A linear function as large as g: the rules differ on it if the kernel is poorly interpolated."""
     blocks = interpolant.blocks
-    source = blocks.sources(interpolant.side)[index]
-    assert source is not None
     nodes = [blocks.nodes(part)[columns[part]] for part in PARTS]
-    mass = magnitude(blocks.weights(0)[columns[0]].sum())
-    height = blocks.system.number(
-        power_of_two(log_sum(blocks.system.magnitudes(np.concatenate(source.moments))) - mass)
-    )
+    height = blocks.source_height(interpolant.side, index)
     return [(x - nodes[1][0]) * (height / (nodes[1][-1] - nodes[1][0])) for x in nodes]
 
 

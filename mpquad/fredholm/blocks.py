@@ -13,7 +13,7 @@ import numpy as np
 
 from mpquad import progress
 from mpquad.arithmetic.matrices import Factors
-from mpquad.arithmetic.scalars import Array, power_of_two
+from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, power_of_two
 from mpquad.arithmetic.systems import System
 from mpquad.fredholm.cells import Cell, Patch
 from mpquad.fredholm.kinks import SplitCell
@@ -174,6 +174,15 @@ class Blocks:
             return source(self.problem.sides[side], self.problem.measure, patch, self.system)
 
         return self._once(("sources", side), lambda: list(map(of_patch, self.patches)))
+
+    def source_height(self, side: int, index: int) -> Scalar:
+        """About the mean of |g| over a cell that has a source."""
+        own = self.sources(side)[index]
+        assert own is not None
+        mass = magnitude(self.patches[index].nodes(0).weights.sum())
+        return self.system.number(
+            power_of_two(log_sum(self.system.magnitudes(np.concatenate(own.moments))) - mass)
+        )
 
     def known_part(self, side: int, part: int) -> Array:
         """What the rows take to the integral of g over the cells that have a source."""

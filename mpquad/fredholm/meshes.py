@@ -30,7 +30,7 @@ class Tracked:
     earlier: tuple[int, float] | None = None
     """A smaller m, and the bits to which its two rules agreed."""
     is_graded: bool = False
-    """It lies at an end that has shown itself singular."""
+    """It may hold a singularity: at a given end, or anywhere for a callable."""
 
     def _rate(self, agreement: float) -> float:
         smaller, before = self.earlier or (0, 0.0)
@@ -128,8 +128,8 @@ class Mesher:
         can_split = self._domain is not None and not (
             self._is_float and span and span.narrowness > FLOAT_BITS - 12
         )
-        if span and (span.open_side is not None or tracked.is_graded):
-            largest //= 3
+        if (span and span.open_side is not None) or (tracked.is_graded and can_split):
+            largest = self._largest // 3
         elif is_slow and can_split:
             largest = 2 * m if predicted < 2 * m else 0
         if predicted <= largest:
@@ -167,6 +167,6 @@ class Mesher:
             m = ladder(max(0.7 * m, FIRST_SIZE))
         halves = span.halves(cut)
         return [
-            Tracked(Cell(half, m), is_graded=is_graded and edge.is_given)
+            Tracked(Cell(half, m), is_graded=is_graded and (edge.is_given or not self._problem.is_text))
             for half, edge in zip(halves, span.edges)
         ]

@@ -34,6 +34,10 @@ class Problem:
         return all(f.takes_any_precision for f in functions) and not (density and density.is_coarse)
 
     @property
+    def is_text(self) -> bool:
+        return all(function.expression for function in (self.kernel.function, *self.sides))
+
+    @property
     def is_bounded(self) -> bool:
         support = self.measure.support
         return support is not None and not any(isinstance(end, float) for end in support)

@@ -1,7 +1,7 @@
 """Solve to a tolerance: refine the cells until the paper's estimate, made cautious, meets it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ _FAIR_FLOAT_TOLERANCE = 1e-10
 # Aiming this far below the last digit gives all digits to values well below the largest one too.
 _SPARE_DIGITS = 3
 _MOST_ROUNDS = 150
+# On a kink inside a cell, the two rules can agree by chance.
+_ROUGH_MARGIN_BITS = 3
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Refinement:
             ]
             self._mesh = self._mesher.first(any(self._rough))
         self._outlook = Outlook(self._most_nodes)
-        self._was_singular = False
+        self._was_singular = self._has_been_rough = False
 
     def run(self) -> Refined:
         previous = None
@@ -88,12 +90,25 @@ class Refinement:
         """The result, or None after choosing the next mesh or precision."""
         if any(interpolant.solved.trouble for interpolant in current.interpolants):
             return Refined.of(current, current.estimate)  # the solver's own error is raised
-        bound, caution = current.bound(previous)
-        if log_sum([bound, current.rounding]) <= self._tolerance:
-            return Refined.of(current, self._tolerance)
-        if current.is_limited_by_rounding(previous, self._tolerance):
-            lost = max(current.rounding, current.estimate) + self._system.bits
-            return None if self._raise_precision(current.nodes, lost) else self._at_rounding_level(current)
+        self._has_been_rough |= any(tracked.is_graded for tracked in self._mesh)
+        margin = _ROUGH_MARGIN_BITS * (self._has_been_rough and not self._problem.is_text)
+        bound, caution = (bits + margin for bits in current.bound(previous))
+        is_met = log_sum([bound, current.rounding]) <= self._tolerance
+        if is_met or current.is_limited_by_rounding(previous, self._tolerance):
+            audited = current.audited(
+                self._tolerance if is_met else max(self._tolerance, current.rounding + 1)
+            )
+            if audited is None and is_met:
+                return Refined.of(current, self._tolerance)
+            if audited is None:
+                lost = max(current.rounding, current.estimate) + self._system.bits
+                return (
+                    None if self._raise_precision(current.nodes, lost) else self._at_rounding_level(current)
+                )
+            found = audited.indicators > current.indicators
+            self._mesh = [replace(t, is_graded=True) if hides else t for t, hides in zip(self._mesh, found)]
+            self._outlook = Outlook(self._most_nodes)  # the rate so far was that of the rest
+            current, bound = audited, math.inf
         trouble = self._refine(current, caution)
         if not trouble:
             return None

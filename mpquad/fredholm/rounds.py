@@ -4,15 +4,16 @@ The figures are log2, relative to the largest |f u|, and the worst over the righ
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mpquad.arithmetic.scalars import Array, log_sum
+from mpquad.arithmetic.scalars import log_sum
 from mpquad.fredholm import conditioning
 from mpquad.fredholm.assessment import Assessment, assess, relative
-from mpquad.fredholm.interpolant import Interpolant, checkpoints, probes, weighted_largest
+from mpquad.fredholm.edges import hidden_errors
+from mpquad.fredholm.interpolant import Checkpoints, Interpolant, checkpoints, probes, weighted_largest
 from mpquad.fredholm.solvers import Solved
 from mpquad.inputs.numbers import Exact
 from mpquad.integrals.panels import RESOLVED_BITS
@@ -27,8 +28,7 @@ _LEAST_FALL = 0.8
 class Round:
     interpolants: list[Interpolant]
     assessments: list[Assessment]
-    log_u: Array
-    """At the probes."""
+    probes: Checkpoints
     nodes: int
     worst: Solved
     rounding: float
@@ -48,7 +48,7 @@ class Round:
             ]
         )
         blocks.forget_factors()
-        return cls(interpolants, assessments, groups[0].log_u, nodes, worst, rounding)
+        return cls(interpolants, assessments, groups[0], nodes, worst, rounding)
 
     @property
     def estimate(self) -> float:
@@ -69,7 +69,9 @@ class Round:
         system = self.interpolants[0].blocks.system
         change = max(
             float(
-                relative(np.array(weighted_largest(system, now.values - then.values, self.log_u)), now.norm)
+                relative(
+                    np.array(weighted_largest(system, now.values - then.values, self.probes.log_u)), now.norm
+                )
             )
             for now, then in zip(self.assessments, previous.assessments)
         )
@@ -81,6 +83,25 @@ class Round:
         elif change > self.rounding + _NOISE_BAND_BITS:
             bound += math.log2(self.nodes / max(self.nodes - previous.nodes, 1))
         return bound if self._is_stable(previous) else math.inf, caution
+
+    def audited(self, tolerance: float) -> "Round | None":
+        """The round with the errors that hide at the cells' edges, if they matter. Text shows its own."""
+        problem = self.interpolants[0].blocks.problem
+        if problem.measure._atoms or problem.is_text:
+            return None
+        assessments, gain = [], max(self.worst.inverse, 0) + 1
+        for interpolant, own in zip(self.interpolants, self.assessments):
+            hidden = relative(hidden_errors(interpolant, self.probes.y, self.probes.log_u), own.norm)
+            if log_sum(hidden) + gain > tolerance:
+                own = replace(
+                    own,
+                    estimate=max(own.estimate, log_sum(hidden) + gain),
+                    indicators=np.maximum(own.indicators, hidden),
+                    agreements=np.where(hidden > own.indicators, 0, own.agreements),
+                )
+            assessments.append(own)
+        audited = replace(self, assessments=assessments)
+        return audited if audited.estimate > max(tolerance, self.estimate) else None
 
     def _is_stable(self, previous: "Round") -> bool:
         """At an eigenvalue the inverse grows without end, even if the solutions look settled."""

@@ -235,6 +235,17 @@ def test_a_solution_serves_as_an_integrand_at_its_own_precision():
         )
 
 
+@pytest.mark.parametrize(
+    ("place", "dps"), [(2**-16, 20), (2**-16, "float64"), (0.5 - 2**-14, "float64"), (1 - 2**-12, "float64")]
+)
+def test_a_callables_kink_beyond_the_outermost_node_is_found(place, dps):
+    moment = (place**2 + (1 - place) ** 2) / 2
+    equation = mq.Fredholm(lambda x, y: abs(x - place) * y, 1, UNIT)
+    # f = 1 - c y, where c (1 + the integral of x |x - place|) is the integral of |x - place|.
+    c = moment / (1 + place**3 / 3 - place / 2 + 1 / 3)
+    assert error(equation.solve(dps=dps, tol=1e-11)(1), 1 - c) < 1e-11
+
+
 def test_the_sine_kernel_needs_no_special_case():
     expected = mq.Fredholm("sinc(x-y)", 1, UNIT).solve()(0.5)
     assert (

@@ -22,6 +22,7 @@ _RESOLUTION = 2.0**-42
 _BOXES_PER_SEARCH = 1500
 _BOXES_IN_ALL = 40_000
 _MOST_MULTIPLICITY = 4
+_MOST_FRUITLESS_BOXES = 8
 _SEARCH_BITS = 96
 _SIMPLE_DENOMINATOR = 10**6
 _SAME_ZEROS = (
@@ -101,7 +102,7 @@ class Search:
 
     def _bisect(self, node: Node, slope: Node, low: float, high: float, depth: int) -> list[Finite] | None:
         found: list[Finite] = []
-        boxes = [(low, high)] if low <= high else []
+        boxes, fruitless = [(low, high)] if low <= high else [], 0
         for _ in range(min(_BOXES_PER_SEARCH, self._boxes_left)):
             if not boxes:
                 return found
@@ -119,7 +120,10 @@ class Search:
                 boxes += [(middle, right), (left, middle)]
             elif value.is_finite() and depth < _MOST_MULTIPLICITY:
                 margin = right - left
-                found += self.zeros(slope, left - margin, right + margin, depth + 1) or []
+                multiple = self.zeros(slope, left - margin, right + margin, depth + 1) or []
+                found, fruitless = found + multiple, 0 if multiple else fruitless + 1
+                if fruitless > _MOST_FRUITLESS_BOXES:  # zeros denser than the resolution, or no isolated ones
+                    return None
         return None if boxes else found
 
 

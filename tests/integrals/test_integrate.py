@@ -76,6 +76,7 @@ HARD = [
     ("abs(sin(x))*exp(-x)", (0, INF), lambda: mpmath.coth(pi / 2) / 2),
     ("abs(sin(50*x))", (0, "pi"), lambda: 2),
     ("floor(x)", (0, 10.5), lambda: 50),
+    ("floor(x)*exp(-x^2)", (-INF, INF), lambda: -sqrt(pi) / 2),
     ("sign(x^2-2)", (0, 2), lambda: 2 - 2 * sqrt(2)),
     (
         "abs(cos(x)-x)",

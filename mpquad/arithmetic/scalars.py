@@ -15,7 +15,7 @@ Scalar: TypeAlias = Any
 Array: TypeAlias = Any
 
 NAN = arb("nan")
-_LARGEST_LOG = 2**60
+_LARGEST_SHIFT, _LARGEST_LOG = 2**60, 2**300
 _SAFE_FLOAT = 1e300
 
 
@@ -51,7 +51,7 @@ def to_mpmath(ball: Scalar) -> Scalar:
 def to_mpfr(ball: Scalar) -> Scalar:
     mantissa, exponent = ball.mid().man_exp()
     value = gmpy2.mpfr(int(mantissa))
-    shift = max(-_LARGEST_LOG, min(int(exponent), _LARGEST_LOG))
+    shift = max(-_LARGEST_SHIFT, min(int(exponent), _LARGEST_SHIFT))
     return gmpy2.mul_2exp(value, shift) if shift >= 0 else gmpy2.div_2exp(value, -shift)
 
 

@@ -22,10 +22,10 @@ from mpquad.integrals.tanh_sinh import TanhSinhPanel
 _ROUND_BITS = 10
 _NOISE_MARGIN_BITS = 2
 _LEAST_PANELS_FOR_NOTHING = 64
-_MOST_HOLES = 200
+_MOST_HOLES = _MOST_CLIMBS = 200
 _TAIL_STEP_COST = 12
 _MOST_TAIL_OCTAVES, _MOST_TAIL_FAILURES = 4000, 6
-# log2 of values that are taken for growth without end.
+# log2 of values that are taken for growth without end; logarithms this large also lose their digits.
 _ABSURD_SIZE, _ABSURD_TAIL_SIZE = 2.0**40, 2.0**20
 
 
@@ -52,7 +52,7 @@ class Subdivision:
     ) -> None:
         self.integrand, self._features = integrand, features
         self._most_evaluations, self._keep = most_evaluations, keep
-        self._holes = 0
+        self._holes = self._climbs = 0
 
     def run(self, spans: Sequence[Span], wanted: float, beside_size: bool = False) -> Outcome:
         """Reach ``wanted`` bits of the integral (or of its size), or else the rounding errors."""
@@ -70,7 +70,9 @@ class Subdivision:
                 (size if beside_size else magnitude(value)) - wanted, size + LOSS_BITS - current_bits(), noise
             )
             try:
-                if error > target:
+                if -math.inf < size < -_ABSURD_SIZE:
+                    panels = self._climb(panels)
+                elif error > target:
                     panels = self._round(panels, open_panels, target, size)
                 elif any([panel.audit(self.integrand) for panel in panels]):  # noqa: C419 - audit them all
                     continue
@@ -87,6 +89,18 @@ class Subdivision:
             except _Stuck as stuck:
                 error = math.inf if stuck.diverges else log_sum([error, noise, *_remainder_sizes(panels)])
                 return Outcome(value, error, size, panels, stuck.reason, stuck.diverges)
+
+    def _climb(self, panels: list[Panel]) -> list[Panel]:
+        """Samples this tiny are the far flank of a peak: halve the highest panel and its neighbours."""
+        top = max(range(len(panels)), key=lambda k: panels[k].size)
+        self._climbs += 1
+        if self._climbs > _MOST_CLIMBS:
+            raise _Stuck(
+                f"the integrand is too small to work with, even at x = {place(panels[top].span.left.point)}"
+            )
+        around = slice(max(top - 1, 0), top + 2)
+        halves: list[Panel] = [self._pair(half) for panel in panels[around] for half in panel.span.halves()]
+        return panels[: around.start] + halves + panels[around.stop :]
 
     def _round(
         self, panels: list[Panel], open_panels: list[Panel], target: float, size: float

@@ -26,6 +26,7 @@ _MOST_EXTRA_FACTOR, _MOST_EXTRA_BITS = 30, 4000
 _DEEPEST_FORMULA, _DEEPEST_CALLABLE, _DEEPEST_DOUBLE = 2.0**48, 2.0**15, 1000.0
 _DIVERGENCE_DEPTH, _COSTLY_DIVERGENCE_DEPTH = 2**20, 1200
 _NEGLIGIBLE_BITS = 80
+_ILLEGIBLE_LOG = 2.0**45  # doubles cannot compare logarithms this large to a bit
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Integrand:
             total = terms.sum()
             size = magnitude(np.abs(terms).sum()) if total.is_finite() else math.inf
             noise = uncertainty(total)
-            missing = noise - max(size, floor) + bits - LOSS_BITS if noise > -math.inf else 0.0
+            missing = noise - max(size, floor) + bits - LOSS_BITS if noise > -_ILLEGIBLE_LOG else 0.0
             if self._each_right and size < math.inf:
                 missing = bits - LOSS_BITS - min(term.rel_accuracy_bits() for term in terms)
             exhausted = extra >= self._most_extra() or (extra > 4 * max(depth, bits) and size == math.inf)
@@ -172,7 +173,7 @@ class Integrand:
                 rough = routine.balls(midpoints(x))[0]
             with working(3 * (bits + lost)):
                 fine = routine.balls(midpoints(x))[0]
-                missing = magnitude(fine - rough) - magnitude(fine) + bits
+                missing = magnitude(rough / fine - 1) + bits if not fine.is_zero() else 0
             self.evaluations += 2
             if not missing > LOSS_BITS / 2 or not fine.is_finite():
                 return lost

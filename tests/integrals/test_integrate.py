@@ -116,6 +116,8 @@ HARD = [
     (lambda x: mpmath.exp(-(x**2)), ("-1e30", "1e40"), lambda: sqrt(pi)),
     (lambda x: mpmath.exp(x - mpmath.exp(x)), (-INF, INF), lambda: 1),
     (lambda x: 1 / sqrt(abs(x)), (-1, 1), lambda: 4),
+    (lambda x: mpmath.exp(-((10**12 * (500 * x - 1)) ** 2)), (0, 1), lambda: sqrt(pi) / 500 / 10**12),
+    (lambda x: mpmath.exp(-((x - 10**9) ** 2)), (-INF, INF), lambda: sqrt(pi)),
     ("1/((x-2)^2+4)", mq.Laguerre("1/2"), lambda: INTEGRALS[15].value),
     ("cosh(x)", mq.Hermite(), lambda: INTEGRALS[16].value),
     ("abs(x)", mq.Chebyshev(1), lambda: 2),

@@ -70,6 +70,8 @@ class Subdivision:
                 (size if beside_size else magnitude(value)) - wanted, size + LOSS_BITS - current_bits(), noise
             )
             try:
+                if size > _ABSURD_SIZE:
+                    raise _too_large(max(panels, key=lambda panel: panel.size).span)
                 if -math.inf < size < -_ABSURD_SIZE:
                     panels = self._climb(panels)
                 elif error > target:
@@ -225,12 +227,6 @@ class Subdivision:
                     diverges=True,
                 )
             return
-        if panel.size > _ABSURD_SIZE:
-            suspects = [edge for edge in span.edges if edge.is_suspect]
-            raise _Stuck(
-                _not_integrable(suspects[0]) if suspects else f"the integrand is too large {where}",
-                bool(suspects),
-            )
         # Text has been cut at its singular points and narrow peaks, so its spans may be of any width.
         holds_much = panel.size > size - 2 * RESOLVED_BITS
         finest = FLOAT_BITS if self.integrand.coarse else bits if holds_much else 4 * bits
@@ -255,6 +251,15 @@ class Subdivision:
 
 def _not_integrable(edge: Edge) -> str:
     return f"the integrand shows no sign of being integrable at x = {place(edge.point)}"
+
+
+def _too_large(span: Span) -> _Stuck:
+    for side, edge in enumerate(span.edges):
+        if edge.is_suspect or side == span.open_side:
+            return _Stuck(_not_integrable(edge), diverges=True)
+    return _Stuck(
+        f"the integrand is too large between x = {place(span.left.point)} and {place(span.right.point)}"
+    )
 
 
 def _succeeding(panel: Panel, parent: Panel, splits: int) -> Panel:

@@ -8,7 +8,7 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
-from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects, to_ball
+from mpquad.arithmetic.scalars import Array, Scalar, as_balls, magnitude, objects, to_ball
 
 # Refinement gains 53 bits a step, less what conditioning takes; below this it is not worth it.
 _LEAST_GAIN_BITS = 16
@@ -117,7 +117,7 @@ class RefinedFactors:
         while floor < (size := max(map(magnitude, residual))) < previous - _LEAST_GAIN_BITS / 2:
             unit = arb((1, int(size)))
             step = self._coarse.solve(as_doubles(residual / unit))
-            solution = midpoints(solution + objects(map(to_ball, step.tolist())) * unit)
+            solution = midpoints(solution + as_balls(step) * unit)
             residual = rhs - solution - self._matrix @ solution
             previous = size
         return solution

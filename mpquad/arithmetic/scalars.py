@@ -112,6 +112,11 @@ def objects(values: Any) -> Array:
     return np.fromiter(values, dtype=object)
 
 
+def as_balls(values: Array) -> Array:
+    """A one-dimensional array of doubles or of multiprecision numbers, as balls."""
+    return objects(map(to_ball, values.tolist()))
+
+
 def brief(value: Scalar, digits: int = 6) -> str:
     """A number for a message or a table cell."""
     if isinstance(value, np.generic):

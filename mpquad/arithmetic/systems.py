@@ -10,7 +10,7 @@ import numpy as np
 from flint import acb
 
 from mpquad.arithmetic.matrices import BallMatrix, Factors, FloatFactors, RefinedFactors, midpoints
-from mpquad.arithmetic.precision import FLOAT_BITS, working
+from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
 from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects, to_ball, to_python
 
 
@@ -19,6 +19,11 @@ class System(ABC):
 
     bits: int
     is_float: bool
+
+    @property
+    def ball_bits(self) -> int:
+        """The precision of work in balls whose results go into this system."""
+        return self.bits + GUARD_BITS if self.is_float else self.bits
 
     @contextmanager
     def active(self) -> Iterator[None]:

@@ -66,8 +66,10 @@ class WeightMeasure(Computed):
         for span in features.spans(Edge(self.support[0]), Edge(self.support[1]), self._points):
             positive_terms(integrand, integrand.sample(span, 0, near, near, 0))
             # The middle will be sampled, and is where a callable such as x / sinh(x) has no value.
-            middle = integrand.sample(span, 0, objects([arb(0.5)]), 1, 0)
-            if node is None and middle.size == math.inf:
+            if (
+                node is None
+                and (middle := integrand.sample(span, 0, objects([arb(0.5)]), 1, 0)).size == math.inf
+            ):
                 self._set(_points=(*self._points, to_fraction(middle.x[0])))
 
     def _integrand(self, each_right: bool = False) -> Integrand:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
+from mpquad.arithmetic.precision import GUARD_BITS, working
 from mpquad.arithmetic.scalars import Array, Scalar, magnitude, objects
 from mpquad.arithmetic.systems import Balls, System
 from mpquad.errors import PrecisionError
@@ -96,19 +96,15 @@ class Patch:
 
     def standard(self, part: int) -> tuple[Array, Array]:
         """The nodes and weights in the span's variable t, as balls."""
-        (points,) = self._simple(part).parts_in(Balls(self._ball_bits))
+        (points,) = self._simple(part).parts_in(Balls(self._system.ball_bits))
         return points.nodes, points.weights
-
-    @property
-    def _ball_bits(self) -> int:
-        return FLOAT_BITS + GUARD_BITS if self._system.is_float else self._system.bits
 
     def _on_span(self, span: Span, part: int) -> tuple[Array, Array]:
         domain = Domain.of(self._measure)
         assert domain.density
         weight = domain.density.function
         integrand = Integrand([weight], [weight] * domain.is_coarse, each_right=True)
-        with working(self._ball_bits):
+        with working(self._system.ball_bits):
             t, weights = self.standard(part)
             weights = weights * domain.factor() / standard_weight(span.standard_measure, t, 1 - t)
             samples = integrand.sample(span, 0, t, weights, -min(magnitude(t[0]), magnitude(1 - t[-1])))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
-from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
-from mpquad.arithmetic.scalars import Array, Scalar, log_sum, magnitude, to_ball, to_fraction
+from mpquad.arithmetic.precision import GUARD_BITS, working
+from mpquad.arithmetic.scalars import Array, Scalar, as_balls, log_sum, magnitude, to_ball, to_fraction
 from mpquad.errors import ConvergenceError
 from mpquad.fredholm.blocks import PARTS
 from mpquad.fredholm.interpolant import Interpolant
@@ -14,7 +14,7 @@ from mpquad.integrals.domains import Domain
 from mpquad.integrals.features import Features
 from mpquad.integrals.integration import EVALUATIONS_AT_50_DIGITS
 from mpquad.integrals.sampling import Integrand
-from mpquad.integrals.spans import Edge, Finite, order
+from mpquad.integrals.spans import Edge, Finite
 from mpquad.rules.sums import checked_values
 
 _EVALUATIONS_OF_A_SOLUTION = 30_000
@@ -58,9 +58,8 @@ def integral(
                     f"the rule does not resolve h f, and {problem.measure!r} has no density to subdivide; "
                     "solve with a larger m or a smaller tol"
                 )
-        nodes = [
-            to_fraction(to_ball(x)) for part in interpolant.solved.values for x in blocks.nodes(part).tolist()
-        ] * kinks_at_nodes
+        parts = interpolant.solved.values if kinks_at_nodes else ()
+        nodes = [to_fraction(x) for part in parts for x in as_balls(blocks.nodes(part))]
     known = _by_integrator(interpolant, [h, g], (), tolerance, EVALUATIONS_AT_50_DIGITS)
     rest = _by_integrator(
         interpolant, [h, _Integral(interpolant)], tuple(nodes), tolerance, _EVALUATIONS_OF_A_SOLUTION
@@ -103,8 +102,7 @@ def _by_integrator(
 ) -> tuple[Scalar, float]:
     system, measure = interpolant.blocks.system, interpolant.blocks.problem.measure
     domain = Domain.of(measure)
-    points = tuple(p for p in points if order(domain.left.point, p) < 0 < order(domain.right.point, p))
-    with working(FLOAT_BITS + GUARD_BITS if system.is_float else system.bits):
+    with working(system.ball_bits):
         plain = domain.integrand(factors)
         coarse = [
             f for f in factors if system.is_float and (isinstance(f, _Integral) or not f.takes_any_precision)

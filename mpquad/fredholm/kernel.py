@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
-from mpquad.arithmetic.scalars import Array, brief, objects, power_of_two, to_ball
+from mpquad.arithmetic.scalars import Array, as_balls, brief, power_of_two
 from mpquad.arithmetic.systems import Balls, System
 from mpquad.errors import EvaluationError, quoted
 from mpquad.inputs import tree
@@ -86,7 +86,7 @@ class Kernel:
             bits = system.bits + GUARD_BITS
             fine = Balls(5 * bits)
             with fine.active():
-                points = objects(map(to_ball, y.tolist()))
+                points = as_balls(y)
                 near, middle, far = (
                     self._beside(fine, points, power_of_two(-bits // part)) for part in (1, 2, 4)
                 )

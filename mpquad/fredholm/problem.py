@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpquad.arithmetic.precision import Precision
-from mpquad.arithmetic.scalars import Array, brief, objects, to_ball
+from mpquad.arithmetic.scalars import Array, as_balls, brief
 from mpquad.arithmetic.systems import Balls, System
 from mpquad.errors import EvaluationError, InputError
 from mpquad.fredholm.kernel import Kernel
@@ -47,7 +47,7 @@ class Problem:
         if self.u is None:
             return np.zeros(len(y))
         if system.is_float and self.u.takes_any_precision:
-            system, y = Balls(system.bits), objects(map(to_ball, y.tolist()))
+            system, y = Balls(system.bits), as_balls(y)
         return system.magnitudes(self.u.attempt(system, y))
 
     def checked_log_u(self, system: System, nodes: Array, weights: Array) -> Array:

@@ -23,10 +23,10 @@ from mpquad.inputs.numbers import Exact, ball_of
 from mpquad.inputs.tree import X, call
 from mpquad.integrals.adaptive import Subdivision
 from mpquad.integrals.domains import Domain
-from mpquad.integrals.features import Features
+from mpquad.integrals.features import breaks_inside
 from mpquad.integrals.integration import EVALUATIONS_AT_50_DIGITS
 from mpquad.integrals.panels import PairPanel
-from mpquad.integrals.spans import Edge, Span, order
+from mpquad.integrals.spans import Span
 from mpquad.measures.measure import Measure
 
 _EVALUATIONS_TO_JUDGE = 5000
@@ -45,11 +45,7 @@ class Source:
 
 def _bits(system: System) -> tuple[int, int]:
     """The integrator's working precision and the bits to ask of it."""
-    return (
-        (system.bits + GUARD_BITS, system.bits)
-        if system.is_float
-        else (system.bits, system.bits - GUARD_BITS * 5 // 8)
-    )
+    return system.ball_bits, system.bits if system.is_float else system.bits - GUARD_BITS * 5 // 8
 
 
 def is_rough(
@@ -61,11 +57,8 @@ def is_rough(
     bits, wanted = _bits(system)
     in_doubles = system.is_float and not g.takes_any_precision
     with working(bits):
-        if g.expression is not None:
-            features = Features([g.expression])
-            features.spans(Edge(measure.support[0]), Edge(measure.support[1]), graded=False)
-            if features.has_inner_breaks:
-                return True
+        if breaks_inside(g, measure.support):
+            return True
         integrand, features, spans = Domain.between(*window).prepare([g], in_doubles)
         outcome = Subdivision(integrand, features, _EVALUATIONS_TO_JUDGE).run(
             spans, min(wanted, _COARSE_BITS) if in_doubles else wanted, beside_size=True
@@ -77,13 +70,7 @@ def is_rough(
 def source(g: Function, measure: Measure, patch: Patch, system: System) -> Source:
     domain = Domain.of(measure)
     span = patch.cell.span or Span(domain.left, domain.right)
-    points = tuple(p for p in domain.points if order(span.left.point, p) < 0 < order(span.right.point, p))
-    domain = replace(
-        domain,
-        left=replace(span.left, is_given=True),
-        right=replace(span.right, is_given=True),
-        points=points,
-    )
+    domain = replace(domain, left=replace(span.left, is_given=True), right=replace(span.right, is_given=True))
     bits, wanted = _bits(system)
     in_doubles = system.is_float and not g.takes_any_precision
     with working(bits):

@@ -198,7 +198,6 @@ class Subdivision:
 
     def _check_progress(self, panel: Panel, size: float) -> None:
         span, bits = panel.span, current_bits()
-        where = f"between x = {place(span.left.point)} and {place(span.right.point)}"
         # Each step along an oscillating tail costs several times all the steps before it.
         is_endless = (
             span.open_side is not None
@@ -213,7 +212,7 @@ class Subdivision:
                 else "oscillates, is rough or has too few digits"
             )
             raise _Stuck(
-                f"the integrand {cause} {where}, for max_evaluations = {self._most_evaluations:,}; "
+                f"the integrand {cause} {_between(span)}, for max_evaluations = {self._most_evaluations:,}; "
                 "raise that, or name breaks in points"
             )
         if span.open_side is not None:
@@ -253,13 +252,15 @@ def _not_integrable(edge: Edge) -> str:
     return f"the integrand shows no sign of being integrable at x = {place(edge.point)}"
 
 
+def _between(span: Span) -> str:
+    return f"between x = {place(span.left.point)} and {place(span.right.point)}"
+
+
 def _too_large(span: Span) -> _Stuck:
     for side, edge in enumerate(span.edges):
         if edge.is_suspect or side == span.open_side:
             return _Stuck(_not_integrable(edge), diverges=True)
-    return _Stuck(
-        f"the integrand is too large between x = {place(span.left.point)} and {place(span.right.point)}"
-    )
+    return _Stuck(f"the integrand is too large {_between(span)}")
 
 
 def _succeeding(panel: Panel, parent: Panel, splits: int) -> Panel:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mpquad.arithmetic.precision import Dps, Precision, working
 from mpquad.arithmetic.results import rounded
-from mpquad.arithmetic.scalars import Scalar, objects, to_ball, uncertainty
+from mpquad.arithmetic.scalars import Scalar, as_balls, uncertainty
 from mpquad.display import Card, Shown
 from mpquad.inputs.functions import Function
 from mpquad.inputs.reading import read_function
@@ -66,9 +66,9 @@ def pair_sums(function: Function, recipe: Recipe, precision: Precision) -> tuple
     mixed = weighted_sum(function, recipe.points, support, precision)
     gauss_recipe = Recipe.of(recipe.measure, "gauss", recipe.m)
     with working(precision.working_bits):
-        values = objects(map(to_ball, mixed.values[1::2].tolist()))
+        values = as_balls(mixed.values[1::2])
         weights = gauss_recipe.points(precision.rule_bits).weights
-        gauss = objects(map(to_ball, weights)).dot(values) + (mixed.total - mixed.total.mid())
+        gauss = as_balls(weights).dot(values) + (mixed.total - mixed.total.mid())
         if precision.is_float or gauss.rel_accuracy_bits() >= precision.bits:
             return mixed.total, gauss
     # The Gauss sum cancels more than the other, and needs values with more digits.

@@ -14,8 +14,9 @@ from mpquad.arithmetic.precision import current_bits, working
 from mpquad.arithmetic.scalars import Scalar, magnitude, power_of_two, to_fraction
 from mpquad.inputs.calculus import derivative, polynomial
 from mpquad.inputs.evaluation import in_balls
+from mpquad.inputs.functions import Function
 from mpquad.inputs.library import FUNCTIONS
-from mpquad.inputs.numbers import ball_of
+from mpquad.inputs.numbers import End, ball_of
 from mpquad.inputs.tree import Node, call
 from mpquad.integrals.spans import Edge, Finite, Span, distance, dyadic_near, order
 from mpquad.integrals.zeros import Search, polynomial_zeros
@@ -89,6 +90,15 @@ class Features:
                 ratio = _logarithmic_slope(node)
                 peaks = polynomial_zeros(ratio[0]) if ratio else []
                 yield from _narrow(call("log", call("abs", node)), None, peaks, visible)
+
+
+def breaks_inside(function: Function, support: tuple[End, End] | None) -> bool:
+    """Whether a function's text shows a break strictly inside a known support."""
+    if function.expression is None or support is None:
+        return False
+    features = Features([function.expression])
+    features.spans(Edge(support[0]), Edge(support[1]), graded=False)
+    return features.has_inner_breaks
 
 
 def break_expressions(node: Node) -> list[Node]:

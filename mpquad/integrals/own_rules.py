@@ -11,8 +11,7 @@ from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import mpfr_of
 from mpquad.integrals.adaptive import Outcome
 from mpquad.integrals.estimates import pair_sums
-from mpquad.integrals.features import Features
-from mpquad.integrals.spans import Edge
+from mpquad.integrals.features import breaks_inside
 from mpquad.measures.measure import Measure
 from mpquad.rules.construction import Points
 from mpquad.rules.recipe import Recipe
@@ -32,7 +31,8 @@ def by_own_rules(
     if largest < 1:
         raise InputError(f"{measure!r} has too few coefficients to estimate the error of an integral")
     wanted = min(wanted, precision.bits - _FLOAT_SLACK_BITS) if precision.is_float else wanted
-    has_breaks = _has_breaks(function, measure, precision)
+    with working(precision.working_bits):
+        has_breaks = breaks_inside(function, measure.support)
     m, evaluations, previous = min(_FIRST_SIZE, largest), 0, None
     while True:
         progress.report(f"m = {m}")
@@ -78,12 +78,3 @@ def atoms(measure: Measure, bits: int | None) -> Points:
         nodes, masses = (objects(map(mpfr_of, part)) for part in measure._atoms)
         masses = masses / masses.sum() if measure.is_normalized else masses
     return Points(nodes, masses) if bits else Points(nodes.astype(float), masses.astype(float))
-
-
-def _has_breaks(function: Function, measure: Measure, precision: Precision) -> bool:
-    if function.expression is None or measure.support is None:
-        return False
-    features = Features([function.expression])
-    with working(precision.working_bits):
-        features.spans(Edge(measure.support[0]), Edge(measure.support[1]), graded=False)
-    return features.has_inner_breaks

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from flint import arb
 
 from mpquad.arithmetic.precision import current_bits, working
-from mpquad.arithmetic.scalars import Array, Scalar, brief, magnitude, objects, to_ball, to_fraction
+from mpquad.arithmetic.scalars import Array, Scalar, as_balls, brief, magnitude, objects, to_ball, to_fraction
 from mpquad.cache import cached
 from mpquad.inputs.numbers import TIE_BITS, Exact, Irrational, ball_of, plus
 from mpquad.measures.classical import Jacobi
@@ -182,7 +182,7 @@ def _pair(measure: Jacobi, m: int, bits: int) -> Pair:
     if recipe.kind == "gauss_pair":
         recipe = replace(recipe, kind="averaged")  # the mean of the two: no weight may vanish
     points = recipe.points(bits + extra)
-    t, weights = objects(map(to_ball, points.nodes)), objects(map(to_ball, points.weights))
+    t, weights = as_balls(points.nodes), as_balls(points.weights)
     first, second = map(to_ball, recipe.shares())
     null_signs = objects(-second / first if k % 2 else arb(1) for k in range(len(t)))
     factor = standard_weight(measure, t, 1 - t)

@@ -11,7 +11,7 @@ import numpy as np
 from mpquad import progress
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, Dps, Precision, working
 from mpquad.arithmetic.results import rounded_estimate
-from mpquad.arithmetic.scalars import Scalar, magnitude, objects, power_of_two, to_ball
+from mpquad.arithmetic.scalars import Scalar, as_balls, magnitude, power_of_two, to_ball
 from mpquad.arithmetic.systems import Balls
 from mpquad.errors import ConvergenceError, EvaluationError, InputError, SingularError, quoted
 from mpquad.fredholm.equation import RULES, Fredholm
@@ -161,7 +161,7 @@ def _of_equation(
                 )
         y, truth, log_u = samples
         with system.active():
-            difference = objects(map(to_ball, solution(y).tolist())) - truth
+            difference = as_balls(solution(y)) - truth
             floor = np.max(system.magnitudes(truth) + log_u) - digits * BITS_PER_DIGIT
             largest = power_of_two(np.max(system.magnitudes(difference) + log_u))
             return _error(largest, -math.inf if precision.is_float else floor)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpquad.arithmetic.matrices import as_doubles
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, Dps, Precision
-from mpquad.arithmetic.scalars import Array, objects, to_ball
+from mpquad.arithmetic.scalars import Array, as_balls
 from mpquad.arithmetic.systems import Balls
 from mpquad.errors import InputError, quoted
 from mpquad.fredholm.equation import Fredholm
@@ -97,16 +97,12 @@ def plot_staircase(rule: Rule, *, ax: Any = None) -> Any:
     return ax
 
 
-def _balls(values: Array) -> Array:
-    return objects(map(to_ball, values.tolist()))
-
-
 def _solution(solution: Solution, exact: object, ax: Any) -> Any:
     precision, y = Precision.of(solution.dps), across(solution, _CURVE_POINTS)
     system = Balls(precision.working_bits)
     with system.active():
-        values = _balls(solution(y))
-        errors = {"estimated error": _balls(solution.error(y))}
+        values = as_balls(solution(y))
+        errors = {"estimated error": as_balls(solution.error(y))}
         if exact is not None:
             errors["true error"] = true_values(exact, y, precision) - values
         last_digit = max(system.largest(values), -1e6) - precision.bits  # no error is shown below it
@@ -160,7 +156,7 @@ def plot_errors(
     for index, solution in enumerate(solutions):
         y = across(solution, _CURVE_POINTS)
         with Balls(precision.working_bits).active():
-            error = as_doubles(true_values(reference, y, precision) - _balls(solution(y)))
+            error = as_doubles(true_values(reference, y, precision) - as_balls(solution(y)))
         ax.plot(
             y,
             error.real,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mpquad.arithmetic.precision import Precision
-from mpquad.arithmetic.scalars import Array, objects, to_ball
+from mpquad.arithmetic.scalars import Array, as_balls, objects
 from mpquad.arithmetic.systems import Balls
 from mpquad.fredholm.solution import Solution
 from mpquad.inputs.functions import Function
@@ -22,10 +22,10 @@ def across(solution: Solution, count: int) -> Array:
 def true_values(source: Any, y: Array, precision: Precision) -> Array:
     """A solution or a user's function at the decimals that y prints as, in balls at the working precision."""
     if isinstance(source, Solution):
-        return objects(map(to_ball, source(y).tolist()))
+        return as_balls(source(y))
     function = read_function(source, "exact")
     if precision.is_float and not function.takes_any_precision:
-        return objects(map(to_ball, function.doubles(y).tolist()))
+        return as_balls(function.doubles(y))
     return function.values(
         Balls(precision.working_bits), objects(ball_of(read_real(point, "y")) for point in y)
     )

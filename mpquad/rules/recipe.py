@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, working
-from mpquad.arithmetic.scalars import Array, Scalar, objects, to_ball
+from mpquad.arithmetic.scalars import Array, Scalar, as_balls
 from mpquad.arithmetic.systems import System
 from mpquad.inputs.numbers import mpfr_of
 from mpquad.measures.measure import Measure
@@ -97,7 +97,7 @@ class Recipe:
     def parts_in(self, system: System) -> list[Points]:
         if system.is_float:
             return self.parts(None)
-        return [Points(_balls(part.nodes), _balls(part.weights)) for part in self.parts(system.bits)]
+        return [Points(as_balls(part.nodes), as_balls(part.weights)) for part in self.parts(system.bits)]
 
     def points(self, bits: int | None) -> Points:
         parts = self.parts(bits)
@@ -114,7 +114,3 @@ def interlaced(inner: Array, outer: Array) -> Array:
     merged = np.empty(len(inner) + len(outer), dtype=np.result_type(inner, outer))
     merged[1::2], merged[::2] = inner, outer
     return merged
-
-
-def _balls(values: Array) -> Array:
-    return objects(map(to_ball, values))

@@ -12,6 +12,7 @@ from mpquad.arithmetic.precision import FLOAT_BITS, GUARD_BITS, Precision
 from mpquad.arithmetic.scalars import (
     Array,
     Scalar,
+    as_balls,
     brief,
     log_sum,
     magnitude,
@@ -103,7 +104,7 @@ def weighted_sum(
         points, system = points_at(bits), Balls(bits)
         with system.active():
             nodes = objects(_blurred(node, bits) for node in points.nodes)
-            weights = objects(map(to_ball, points.weights))
+            weights = as_balls(points.weights)
             values = function.balls(nodes)
             exhausted = bits >= precision.working_bits + ZERO_BITS
             if undefined(values) is None or exhausted or function.expression is None:
@@ -140,7 +141,7 @@ def _float_sum(
         values = function.doubles(nodes)
         if weights.min() < _SMALLEST_WEIGHT:
             # Far out, weights underflow and the function may overflow; their product decides.
-            weights = objects(map(to_ball, points_at(FLOAT_BITS + 2).weights))
+            weights = as_balls(points_at(FLOAT_BITS + 2).weights)
             lost = ~np.isfinite(values) & (points.weights < _SMALLEST_WEIGHT)
             sizes = np.where(lost, -np.inf, Balls(FLOAT_BITS).magnitudes(weights) + system.magnitudes(values))
             beside_lost = np.convolve(lost, [1, 0, 1], "same").astype(bool) & ~lost
@@ -150,7 +151,7 @@ def _float_sum(
             return None
         values = checked_values(function, system, support, nodes, values=values)
         if weights.dtype == object:
-            values = objects(map(to_ball, values.tolist()))
+            values = as_balls(values)
         terms = weights * values
         size = np.abs(terms).sum()
         if weights.dtype != object and not math.isfinite(size):

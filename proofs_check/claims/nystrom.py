@@ -13,6 +13,7 @@ from proofs_check.verdicts import Claim, Finding, Subject, Verdict, observed_if
 _SIZES = (4, 8, 16, 32, 64)
 _METHODS = (("star", "direct"), ("weighted_averaged", "direct"), ("weighted_averaged", "split"))
 _ROUNDING = 1e-12
+_SCOPE = f"Example 2 and a smooth kernel on each measure, m = {_SIZES[0]} to at most {_SIZES[-1]}"
 
 
 def _equations(subject: Subject) -> Iterator[tuple[str, mq.Fredholm, tuple[int, ...]]]:
@@ -43,11 +44,7 @@ def _conditioning(subject: Subject) -> Finding:
             numbers = [equation.solve(m, rule=rule, dps="float64").condition for m in sizes]
             holds &= numbers[-1] < 1.1 * max(numbers[:-1])
             evidence.append(f"{name}, {rule}: " + ", ".join(f"{number:.3f}" for number in numbers))
-    return observed_if(
-        holds,
-        f"Example 2 and a smooth kernel on each measure, m = {_SIZES[0]} to at most {_SIZES[-1]}",
-        evidence,
-    )
+    return observed_if(holds, _SCOPE, evidence)
 
 
 def _convergence(subject: Subject) -> Finding:
@@ -59,18 +56,15 @@ def _convergence(subject: Subject) -> Finding:
             evidence.append(f"{name}: no reference solution ({error})")
             continue
         y = np.linspace(float(reference.domain[0]), float(reference.domain[1]), 43)[1:-1]
+        true = reference(y)
         for rule, solver in _METHODS:
             errors = [
-                np.abs(equation.solve(m, rule=rule, solver=solver, dps="float64")(y) - reference(y)).max()
+                np.abs(equation.solve(m, rule=rule, solver=solver, dps="float64")(y) - true).max()
                 for m in sizes
             ]
             holds &= all(later < max(earlier, _ROUNDING) for earlier, later in pairwise(errors))
             evidence.append(f"{name}, {rule} {solver}: " + ", ".join(f"{error:.0e}" for error in errors))
-    return observed_if(
-        holds,
-        f"Example 2 and a smooth kernel on each measure, m = {_SIZES[0]} to at most {_SIZES[-1]}",
-        evidence,
-    )
+    return observed_if(holds, _SCOPE, evidence)
 
 
 def _opposite_signs(subject: Subject) -> Finding:

@@ -183,7 +183,8 @@ class Scanning:
 
     POINTS = 4096  # on a finite interval; and on a tail, in so many octaves:
     OCTAVES, FIRST_OCTAVE, LAST_OCTAVE = 16, -8, 40
-    DEGREE, LEAST_POINTS = 20, 64  # a block that such a polynomial fits is left to the panel's first rules
+    DEGREE, LEAST_POINTS = 20, 64  # a block that such a polynomial fits is not cut further
+    SIZE = 24  # of a pair that takes such a block to the last bit of a double
     FIT_BITS = 44  # of the largest value: as closely as rounding lets a polynomial fit
     AT_A_TIME = 2**15  # values; more would leave the processor's cache
     HARDER = 64  # times the points, where all values are 0

@@ -18,6 +18,7 @@ Dps: TypeAlias = int | str | type[float] | np.dtype[np.float64] | None
 
 FLOAT_DIGITS = 15
 FLOAT_BITS = 53
+EXTENDED_BITS = int(np.finfo(np.longdouble).nmant) + 1
 BITS_PER_DIGIT = math.log2(10)
 
 ROUGH_BITS = FLOAT_BITS + GUARD_BITS

@@ -6,10 +6,13 @@ from dataclasses import replace
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
-from mpquad.arithmetic.precision import FLOAT_BITS, Precision, digits_in, working
+from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, digits_in, working
+from mpquad.arithmetic.scalars import brief
 from mpquad.errors import EvaluationError, PrecisionError
 from mpquad.inputs.functions import Function
 from mpquad.integrals.adaptive import Outcome, Subdivision
+from mpquad.integrals.overflows import false_drop
+from mpquad.integrals.smooth import Blocks
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.scan import Scan
 from mpquad.tuning import GUARD_BITS, Coarse, Integration, Raising, Ties
@@ -22,12 +25,7 @@ def in_best_arithmetic(
     if not (in_doubles or domain.is_coarse):
         return _with_enough_bits(function, domain, wanted, budget)
     aim = min(wanted + Integration.CALLABLE_SPARE_BITS, precision.bits - 2)
-    scan = Scan(domain.integrand([function]).factors, domain.edges, budget)
-    domain = replace(domain, cuts=tuple(scan.cuts))
-    outcome, evaluations = _at_bits(
-        function, domain, precision.working_bits, aim, budget, in_doubles=in_doubles
-    )
-    evaluations += scan.evaluations
+    outcome, evaluations, domain = _in_doubles(function, domain, aim, budget, in_doubles)
     reached = outcome.right_bits if not outcome.error.is_zero else math.inf
     if reached < min(wanted, Coarse.GOOD_INTEGRAL_BITS) and not domain.is_coarse and evaluations < budget / 4:
         try:  # many callables take mpmath numbers too
@@ -47,6 +45,31 @@ def in_best_arithmetic(
         "singular end; give the integrand as text or in mpmath functions, or pass tol"
     )
     return replace(outcome, trouble=trouble), evaluations
+
+
+def _in_doubles(
+    function: Function, domain: Domain, wanted: int, budget: int, is_coarse: bool
+) -> tuple[Outcome, int, Domain]:
+    """With the domain as its scan has cut it. Unless the function ``is_coarse``, just the density is."""
+    factors, edges = domain.integrand([function]).factors, domain.edges
+    with working(ROUGH_BITS):
+        scan, outcome = Scan(factors, edges, budget), None
+        evaluations = scan.evaluations
+        if is_coarse and len(factors) == 1 and evaluations:
+            blocks = Blocks(edges, scan)
+            if blocks.are_distinct and evaluations + blocks.evaluations < budget:
+                outcome = blocks.integral(function, wanted)
+                evaluations += blocks.evaluations
+        if outcome and outcome.right_bits >= min(wanted, Coarse.GOOD_INTEGRAL_BITS):
+            return outcome.times(domain.factor()), evaluations, domain
+    domain = replace(domain, cuts=tuple(scan.cuts))
+    outcome, more = _at_bits(function, domain, ROUGH_BITS, wanted, budget, in_doubles=is_coarse)
+    with working(ROUGH_BITS):
+        panels, tolerance = [part.panel for part in outcome.sums], outcome.error / magnitude(domain.factor())
+        if panels and not outcome.trouble and (x := false_drop(factors, panels, tolerance)) is not None:
+            trouble = f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
+            outcome = replace(outcome, error=Magnitude.INFINITE, trouble=trouble)
+    return outcome, evaluations + more, domain
 
 
 def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: int) -> tuple[Outcome, int]:

@@ -186,17 +186,17 @@ class PairSum(PanelSum):
             if outer > inner + Integration.STEEP_BITS > -math.inf:  # the flank of something further out
                 self.error = Magnitude.INFINITE
         if self.error > self.size >> Integration.RESOLVED_BITS:
-            self.error = max(self.error, _hidden_peak(t.astype(float), logs))
+            self.error = max(self.error, hidden_peak(t.astype(float), logs))
             turns = int(np.count_nonzero(np.diff(np.diff(np.clip(logs, -1e30, 1e30)) > 0)))
             self.oscillates = turns > (len(logs) / 3 if self.panel.open_side is None else 2)
 
 
-def _hidden_peak(t: Array, logs: Array) -> Magnitude:
+def hidden_peak(t: Array, logs: Array) -> Magnitude:
     """The mass of the highest peak whose flanks the samples show, taking it to be Gaussian."""
     with np.errstate(all="ignore"):
         slopes = np.diff(logs) / np.diff(t)
         curvature = np.diff(slopes) / (t[2:] - t[:-2])
-        slope = slopes[:-1] + curvature * (t[1:-1] - t[:-2])
-        heights = logs[1:-1] - slope**2 / (4 * curvature) + np.log2(t[2:] - t[:-2])
-        is_peak = (slopes[:-1] > 0) & (slopes[1:] < 0) & np.isfinite(heights)
+        slope = slopes[..., :-1] + curvature * (t[1:-1] - t[:-2])
+        heights = logs[..., 1:-1] - slope**2 / (4 * curvature) + np.log2(t[2:] - t[:-2])
+        is_peak = (slopes[..., :-1] > 0) & (slopes[..., 1:] < 0) & np.isfinite(heights)
     return Magnitudes(heights[is_peak]).largest()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
 
 import numpy as np
 from flint import arb
@@ -26,9 +25,9 @@ def graded(edges: Sequence[Edge]) -> list[Edge]:
     """With cuts that lead away from 0 and from each given point, wherever a panel dwarfs the unit."""
     left, right = edges[0], edges[-1]
     panels = first_panels(edges)
-    if len(edges) == 2 and panels[0].open_side is not None:
-        return list(edges)  # the map of a tail starts at the unit
     is_wide = any(p.open_side is not None or p.width() > 2**Scanning.VISIBLE_OCTAVES for p in panels)
+    if len(edges) == 2 and (panels[0].open_side is not None or not is_wide):
+        return list(edges)  # the map of a tail starts at the unit
     edges = merged_edges(left, right, [*edges, *([Edge(Fraction(0), is_given=False)] if is_wide else [])])
     cuts = []
     for panel in first_panels(edges):
@@ -62,33 +61,42 @@ class Scan:
 
     def __init__(self, factors: Sequence[Function], edges: Sequence[Edge], most_evaluations: int) -> None:
         self._factors, self.evaluations = factors, 0
-        self.cuts: list[Edge] = []
+        self._cuts: list[float] = []
         with working(ROUGH_BITS):
             panels = first_panels([edges[0], edges[-1]])
-            grids = [grid for panel in panels for grid in _grids(panel)]
-        for points in (Scanning.POINTS, Scanning.POINTS * Scanning.HARDER):
-            while (
-                points * len(grids) + self.evaluations > most_evaluations / 2
-                and points > Scanning.LEAST_POINTS
-            ):
-                points //= 2
-            if self._look(grids, points):
-                break
+            self._grids = [grid for panel in panels for grid in _grids(panel)]
+            for points in (Scanning.POINTS, Scanning.POINTS * Scanning.HARDER) if self._grids else ():
+                while (
+                    points * len(self._grids) + self.evaluations > most_evaluations / 2
+                    and points > Scanning.LEAST_POINTS
+                ):
+                    points //= 2
+                if self._look(points):
+                    break
 
-    def _look(self, grids: list["_Grid"], points: int) -> bool:
+    @property
+    def cuts(self) -> list[Edge]:
+        return [Edge(Fraction(x), is_given=False) for x in self._cuts]
+
+    @property
+    def borders(self) -> list[float]:
+        """The cuts, and the octaves of a tail, where the polynomials are in the logarithm."""
+        return self._cuts + [x for grid in self._grids for x in grid.octaves()]
+
+    def _look(self, points: int) -> bool:
         """Whether any value is not 0."""
-        shares = (np.arange(points) + 0.5) / points
-        looks = []
-        for grid in grids:
-            x, density = grid.at(shares)
-            with working(FLOAT_BITS):
-                values = reduce(np.multiply, (rough_values(factor, x) for factor in self._factors), density)
-            looks.append((x, np.where(np.isfinite(values), values, 0)))
-            self.evaluations += points
-        largest = max((np.abs(values).max() for _, values in looks), default=0)
-        for x, values in looks if largest else ():
-            ends = sorted({k for k in _misfits(values / largest, 0) if 0 < k < points - 1})
-            self.cuts += [Edge(Fraction(x[k]), is_given=False) for k in ends]
+        shares = np.arange(0.5 / points, 1, 1 / points)
+        x, values = (np.concatenate(parts) for parts in zip(*(grid.at(shares) for grid in self._grids)))
+        for factor in self._factors:
+            values = values * rough_values(factor, x)
+        self.evaluations += len(x)
+        if not math.isfinite(largest := np.abs(values).max()):
+            values = np.where(np.isfinite(values), values, 0)
+            largest = np.abs(values).max()
+        if largest:
+            self._cuts = x[
+                [k for k in _misfits(values / largest, points) if 0 < k % points < points - 1]
+            ].tolist()
         return bool(largest)
 
 
@@ -114,6 +122,12 @@ class _Grid:
         offsets = np.exp2(self.first_octave + Scanning.OCTAVES * shares)
         return self.origin + self.step * offsets, offsets * Scanning.OCTAVES * math.log(2)
 
+    def octaves(self) -> list[float]:
+        if self.first_octave is None:
+            return []
+        offsets = [2.0 ** (self.first_octave + k) for k in range(Scanning.OCTAVES + 1)]
+        return [self.origin + self.step * offset for offset in (0, *offsets)]
+
 
 def _grids(panel: Panel) -> list[_Grid]:
     origin, width = float(ball_of(panel.anchor(0))), float(panel.width())
@@ -125,19 +139,19 @@ def _grids(panel: Panel) -> list[_Grid]:
     return [_Grid(origin, 1 if panel.open_side else -1, octave) for octave in octaves]
 
 
-def _misfits(values: Array, start: int) -> Iterator[int]:
-    """The indices at which to cut."""
-    residuals = _residuals(values)
-    if residuals.max() <= 2.0**-Scanning.FIT_BITS:
-        return
-    half = len(values) // 2
-    yield from (start, start + len(values))
-    if len(values) > Scanning.LEAST_POINTS:
-        yield start + half
-        yield from _misfits(values[:half], start)
-        yield from _misfits(values[half:], start + half)
-    else:
-        yield start + int(residuals.argmax())
+def _misfits(values: Array, length: int) -> list[int]:
+    """The indices at which to cut, from blocks of this length. Those of one length are fitted at once."""
+    cuts, blocks = set[int](), list(range(len(values) // length))
+    while blocks:
+        residuals = _residuals(values.reshape(-1, length)[blocks])
+        worst, halves = residuals.argmax(axis=1).tolist(), []
+        for block, residual, k in zip(blocks, residuals, worst):
+            if residual[k] > 2.0**-Scanning.FIT_BITS:
+                is_last = length <= Scanning.LEAST_POINTS
+                cuts.update(block * length + offset for offset in (0, k if is_last else length // 2, length))
+                halves += [] if is_last else [2 * block, 2 * block + 1]
+        blocks, length = halves, length // 2
+    return sorted(cuts)
 
 
 def _residuals(values: Array) -> Array:

@@ -11,7 +11,7 @@ from flint import arb
 
 from mpquad import limits
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, two_to
-from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, current_bits, working
+from mpquad.arithmetic.precision import EXTENDED_BITS, FLOAT_BITS, ROUGH_BITS, current_bits, working
 from mpquad.arithmetic.scalars import objects, to_mpfr
 from mpquad.arithmetic.types import Array, RealScalar
 from mpquad.cache import cached
@@ -20,7 +20,7 @@ from mpquad.formulas.constants import Exact, as_node, from_node, mpfr_of
 from mpquad.measures.model import IDENTITY, Model, Pearson, mass_of
 from mpquad.rules import marching, newton, starts
 from mpquad.rules.matrices import Matrix, position
-from mpquad.rules.newton import EXTENDED_BITS, Zeros, to_extended
+from mpquad.rules.newton import Zeros, to_extended
 from mpquad.tuning import GUARD_BITS, Coarse, Construction, Phases, Raising
 
 _LEGENDRE = Pearson(((1, -1), (1, 1)), (Fraction(0), Fraction(-2)))

@@ -17,7 +17,6 @@ from mpquad.arithmetic.scalars import objects
 from mpquad.arithmetic.types import Array, Numbers
 from mpquad.tuning import Construction
 
-EXTENDED_BITS = int(np.finfo(np.longdouble).nmant) + 1
 _IMAGINARY_STEP = np.longdouble(2.0**-1000)
 
 

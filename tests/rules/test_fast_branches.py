@@ -7,8 +7,8 @@ from cases import worst
 
 import mpquad as mq
 from mpquad import limits
+from mpquad.arithmetic.precision import EXTENDED_BITS
 from mpquad.rules import construction, marching, taylor
-from mpquad.rules.newton import EXTENDED_BITS
 from mpquad.tuning import Construction
 
 MEASURES = [

@@ -1,0 +1,56 @@
+"""Where a callable falls away because doubles overflow inside it, as x / (1 + x*x) does at 1e154."""
+
+import math
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpquad.arithmetic.magnitudes import Magnitude, magnitudes
+from mpquad.arithmetic.types import Array
+from mpquad.formulas.constants import ball_of
+from mpquad.inputs.functions import Function
+from mpquad.meshes.panels import Panel
+from mpquad.meshes.scan import rough_values
+from mpquad.tuning import Integration, Scanning
+
+
+def false_drop(factors: Sequence[Function], panels: Sequence[Panel], tolerance: Magnitude) -> float | None:
+    """A place where the product jumps down, by enough to matter, just as a callable overflows."""
+
+    def heights(x: Array) -> Array:
+        return np.abs(math.prod(rough_values(factor, x) for factor in factors))
+
+    edges = [panels[0].left, *(panel.right for panel in panels)]
+    places = [e.point if isinstance(e.point, float) else float(ball_of(e.point)) for e in edges]
+    rungs = np.exp2(np.arange(0, sys.float_info.max_exp, Scanning.OCTAVES))
+    x = np.unique(np.concatenate([-rungs, places, rungs]))
+    x = x[(places[0] < x) & (x < places[-1])]
+    for k in _falls(x, heights(x), tolerance) if len(x) > 1 else ():
+        ends: Array | None = x[k : k + 2]
+        while (
+            ends is not None
+            and len(inner := np.unique(np.linspace(ends[0], ends[1], Scanning.LEAST_POINTS))) > 2
+        ):
+            ends = next((inner[j : j + 2] for j in _falls(inner, heights(inner), tolerance)), None)
+        if ends is not None and not any(edge.is_given and p in ends for edge, p in zip(edges, places)):
+            low, high = ends[heights(ends).argsort()]
+            if _overflows(factors, low) > _overflows(factors, high):
+                return float(low)
+    return None
+
+
+def _falls(x: Array, heights: Array, tolerance: Magnitude) -> list[int]:
+    """The steps over which the height changes steeply, and from or to one that counts."""
+    low, high = np.minimum(heights[:-1], heights[1:]), np.maximum(heights[:-1], heights[1:])
+    counts = magnitudes(high) * magnitudes(np.maximum(np.abs(x[:-1]), np.abs(x[1:]))) > tolerance
+    return list(np.flatnonzero(counts & np.isfinite(high) & (low < high * 2.0**-Integration.STEEP_BITS)))
+
+
+def _overflows(factors: Sequence[Function], x: float) -> int:
+    seen: list[str] = []
+    with np.errstate(over="call", call=lambda kind, _: seen.append(kind)):
+        for factor in factors:
+            if not factor.takes_any_precision:
+                factor.doubles(np.array([x]))
+    return len(seen)

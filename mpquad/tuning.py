@@ -187,6 +187,7 @@ class Scanning:
     SIZE = 24  # of a pair that takes such a block to the last bit of a double
     FIT_BITS = 44  # of the largest value: as closely as rounding lets a polynomial fit
     AT_A_TIME = 2**15  # values; more would leave the processor's cache
+    MIXTURES = 4  # sums of a kernel's rows, which settle most blocks for all rows at once
     HARDER = 64  # times the points, where all values are 0
     VISIBLE_OCTAVES = 5  # samples see a layer that is this much narrower than their panel
 
@@ -244,7 +245,7 @@ class Solving:
     HOPELESS_GROWTH_BITS = 600  # stops before doubles overflow
     ENTRIES_AT_A_TIME = 130_000  # keeps temporary arrays within the processor's cache
     STRIPS = 8  # of a symmetric block, which then takes 9/16 of its values
-    LEAST_STRIP = 1000, 50_000  # entries, in balls and in doubles, beside which a call's own cost is small
+    LEAST_STRIP = 250, 50_000  # entries, in balls and in doubles, beside which a call's own cost is small
 
 
 class Resolving:

@@ -114,7 +114,7 @@ class Magnitudes:
 
     @property
     def is_zero(self) -> Array:
-        return np.isneginf(self.log2)
+        return np.asarray(self.log2 == -math.inf)
 
     @property
     def is_finite(self) -> Array:
@@ -125,6 +125,9 @@ class Magnitudes:
 
     def total(self) -> Magnitude:
         return Magnitude(float(np.logaddexp2.reduce(self.log2, axis=None, initial=-math.inf)))
+
+    def quantile(self, share: float) -> Magnitude:
+        return Magnitude(float(np.sort(self.log2)[int(len(self) * share)]))
 
     def largest_along(self, axis: int) -> "Magnitudes":
         return Magnitudes(self.log2.max(axis=axis))
@@ -190,7 +193,7 @@ def magnitude(value: Scalar | Fraction | int) -> Magnitude:
 
 def magnitudes(values: Array) -> Magnitudes:
     if values.dtype == object:
-        return Magnitudes(np.array([_log2(value) for value in values.flat]).reshape(values.shape))
+        return Magnitudes(np.array(list(map(_log2, values.ravel().tolist())), float).reshape(values.shape))
     with np.errstate(all="ignore"):
         return Magnitudes(np.fmin(np.log2(np.abs(values)), np.inf))  # NaN gives way
 
@@ -201,11 +204,11 @@ def uncertainty(ball: Ball) -> Magnitude:
 
 
 def _log2(value: Any) -> float:
-    if isinstance(value, acb):
+    if (kind := type(value)) is acb:
         value = abs(value.mid())
-    elif type(value) in (Fraction, gmpy2.mpq):
+    elif kind is Fraction or kind is gmpy2.mpq:
         value = to_ball(value)
-    size = float(abs(value))
+    size = abs(float(value)) if kind is arb else float(abs(value))
     if 1 / _SAFE_FLOAT < size < _SAFE_FLOAT:
         return math.log2(size)
     if isinstance(value, arb):

@@ -1,7 +1,9 @@
 """Products and factorisations of I + A: LAPACK for doubles, FLINT for more digits."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from itertools import accumulate, chain, pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,9 +16,11 @@ from mpquad.arithmetic.types import Array, Ball
 from mpquad.tuning import Solving
 
 
-class Multiplier(Protocol):
+class Linear(Protocol):
     def __matmul__(self, vector: Array, /) -> Array: ...
 
+
+class Multiplier(Linear, Protocol):
     def __rmatmul__(self, rows: Array, /) -> Array: ...
 
 
@@ -36,6 +40,9 @@ class BallMatrix:
         self.flint = _to_flint(entries)
         self._fixed: Any = None
 
+    def entries(self) -> Array:
+        return _from_flint(self.flint)
+
     def __matmul__(self, vector: Array) -> Array:
         """A vector, or several as columns."""
         result = _from_flint(_times(self.flint, _to_flint(vector.reshape(len(vector), -1))))
@@ -53,10 +60,31 @@ class BallMatrix:
         return max(magnitude(sum(map(abs, row))) for row in self.flint.tolist())
 
 
+class BallBlocks:
+    """A matrix in blocks, each column of which has a factor."""
+
+    def __init__(self, blocks: Sequence[Sequence[BallMatrix]], factors: Sequence[Ball]) -> None:
+        self._blocks, self._factors = blocks, factors
+
+    def __matmul__(self, vector: Array) -> Array:
+        ends = pairwise(accumulate((block.flint.ncols() for block in self._blocks[0]), initial=0))
+        pieces = [_to_flint(vector[start:stop, None]) for start, stop in ends]
+        sums = [
+            reduce(
+                _plus,
+                (_times(block.flint, v) * factor for block, v, factor in zip(row, pieces, self._factors)),
+            )
+            for row in self._blocks
+        ]
+        return objects(chain.from_iterable(each.mid().entries() for each in sums))
+
+
 def _to_flint(entries: Array) -> Any:
-    flat = entries.ravel().tolist()
-    kind = acb_mat if acb in set(map(type, flat)) else arb_mat
-    return kind(entries.shape[0], entries.shape[1], flat)
+    (rows, columns), flat = entries.shape, entries.ravel().tolist()
+    try:
+        return arb_mat(rows, columns, flat)
+    except TypeError:
+        return acb_mat(rows, columns, flat)
 
 
 def _fixed_point(matrix: Any, sizes: list[Magnitude]) -> Any:
@@ -70,6 +98,10 @@ def _fixed_point(matrix: Any, sizes: list[Magnitude]) -> Any:
 def _times(left: Any, right: Any) -> Any:
     """python-flint 0.8 does not mix real and complex matrices."""
     return left * right if type(left) is type(right) else acb_mat(left) * acb_mat(right)
+
+
+def _plus(left: Any, right: Any) -> Any:
+    return left + right if type(left) is type(right) else acb_mat(left) + acb_mat(right)
 
 
 def product(left: Array, right: Array) -> Array:
@@ -150,7 +182,7 @@ class FloatFactors:
         # LAPACK wants columns; factoring the transpose spares a copy.
         transpose = entries.T
         norm = 1 + lange("1", transpose)
-        transpose[np.diag_indices_from(transpose)] += 1
+        np.einsum("ii->i", transpose)[:] += 1
         self._lu, self._pivots, failed = getrf(transpose, overwrite_a=True)
         reciprocal = 0 if failed or not math.isfinite(norm) else gecon(self._lu, norm, norm="1")[0]
         self.size = magnitude(norm)
@@ -168,15 +200,15 @@ class RefinedFactors:
     Where doubles are too coarse for the matrix, or the steps too many, FLINT inverts it instead.
     """
 
-    def __init__(self, entries: Array) -> None:
-        self._order = len(entries)
-        self._matrix = BallMatrix(entries)
-        self._coarse = FloatFactors(as_doubles(entries))
+    def __init__(self, matrix: Linear, doubles: Array, entries: Callable[[], Array]) -> None:
+        """Three forms of A. Its ``entries`` are asked for only if it has to be inverted."""
+        self._order, self._matrix, self._entries = len(doubles), matrix, entries
+        self._coarse = FloatFactors(doubles)
         self.amplification, self.size = self._coarse.amplification, self._coarse.size
         gain = FLOAT_BITS - self.amplification.log2 - math.log2(self._order)
         self._refines = gain >= Solving.LEAST_GAIN_BITS and current_bits() / gain <= max(self._order, gain)
         if not gain >= Solving.LEAST_GAIN_BITS:
-            self.size = max(self._matrix.norm(), Magnitude.ONE)
+            self.size = max(BallMatrix(entries()).norm(), Magnitude.ONE)
             try:
                 self.amplification = self._inverse.norm() * self.size
             except ZeroDivisionError:
@@ -184,7 +216,7 @@ class RefinedFactors:
 
     @cached_property
     def _inverse(self) -> BallMatrix:
-        return BallMatrix(inverse(_from_flint(self._matrix.flint) + np.eye(self._order, dtype=int)))
+        return BallMatrix(inverse(self._entries() + np.eye(self._order, dtype=int)))
 
     def solve(self, rhs: Array) -> Array:
         if not self._refines:

@@ -3,7 +3,7 @@
 import math
 import operator
 from dataclasses import dataclass
-from typing import SupportsIndex, TypeAlias
+from typing import TypeAlias
 
 import flint
 import numpy as np
@@ -77,7 +77,7 @@ class Precision:
 
 
 def whole_number(value: object, name: str, least: int = 1, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, SupportsIndex) or getattr(value, "ndim", 0) > 0:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or getattr(value, "ndim", 0) > 0:
         raise InputError(f"{name} must be a whole number, not {quoted(value)}")
     number = operator.index(value)
     if number < least:

@@ -24,7 +24,7 @@ def to_ball(value: Any) -> Ball:
     if isinstance(value, (arb, acb)):
         return value
     if type(value) is Fraction:
-        return arb(fmpq(value.numerator, value.denominator))
+        return arb(fmpq(*value.as_integer_ratio()))
     if hasattr(value, "_mpf_"):
         return arb(value) if value else arb(0)
     if type(value) is gmpy2.mpq:
@@ -102,8 +102,11 @@ def midpoints(balls: Array) -> Array:
 
 
 def read_only(values: object) -> Array:
-    with working(FLOAT_BITS):  # gmpy2 rounds to doubles as its context says
-        array = np.array(values, dtype=float)
+    if isinstance(values, np.ndarray) and values.dtype == float:
+        array = values.copy()
+    else:
+        with working(FLOAT_BITS):  # gmpy2 rounds to doubles as its context says
+            array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
 

@@ -11,7 +11,7 @@ from flint import acb
 from mpquad.arithmetic.magnitudes import Magnitudes
 from mpquad.arithmetic.matrices import BallMatrix, Factors, FloatFactors, Multiplier, RefinedFactors
 from mpquad.arithmetic.precision import FLOAT_BITS, working
-from mpquad.arithmetic.scalars import midpoints, objects, to_ball, to_python
+from mpquad.arithmetic.scalars import as_doubles, midpoints, objects, to_ball, to_python
 from mpquad.arithmetic.turns import Turn
 from mpquad.arithmetic.types import Array, Scalar
 from mpquad.tuning import GUARD_BITS
@@ -109,4 +109,5 @@ class Balls(System):
         return BallMatrix(entries)
 
     def factor(self, entries: Array) -> Factors:
-        return RefinedFactors(entries)
+        matrix = BallMatrix(entries)
+        return RefinedFactors(matrix, as_doubles(entries), matrix.entries)

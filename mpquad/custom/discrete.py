@@ -1,11 +1,13 @@
 """A measure that consists of finitely many point masses."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, cmp_to_key
 from itertools import compress, groupby
 
+import gmpy2
 import numpy as np
 from flint import arb
 
@@ -34,6 +36,7 @@ from mpquad.storage import Fields
 from mpquad.tuning import GUARD_BITS, Raising, Recurrences
 
 _CHUNK = 1024  # points whose numbers stay in the processor's cache
+_SHORT = 2**160  # powers of longer numbers cost more than balls do
 
 
 class DiscreteMeasure(Measure):
@@ -110,6 +113,33 @@ def ascending(points: tuple[Exact, ...]) -> tuple[list[int], list[int]]:
     return order, repeats
 
 
+def _moments(points: Sequence[Exact], masses: Sequence[Exact], centre: Exact, degree: int) -> Array:
+    """As balls. Short fractions are summed as whole numbers, which is twice as quick."""
+    lists = [centre, *points], masses[:1] if masses.count(masses[0]) == len(masses) else masses
+    whole = list(filter(None, map(_numerators, lists)))
+    (x, unit), (terms, divisor) = (
+        whole if len(whole) == 2 else [(objects(map(ball_of, values)), 1) for values in lists]
+    )
+    x, terms, moments = x[1:] - x[0], np.broadcast_to(terms, len(points)), []
+    for k in range(degree + 1):
+        terms = terms * x if k else terms
+        total = terms.sum()
+        moments.append((total if isinstance(total, arb) else arb(int(total))) / (divisor * unit**k))
+    return objects(moments)
+
+
+def _numerators(values: Sequence[Exact]) -> tuple[Array, int] | None:
+    """With their common denominator, if all of those are short."""
+    ratios = [value.as_integer_ratio() for value in values if type(value) is Fraction]
+    common = 1
+    for denominator in {denominator for _, denominator in ratios}:
+        if (common := math.lcm(common, denominator)) > _SHORT:
+            return None
+    numerators = [gmpy2.mpz(numerator * (common // denominator)) for numerator, denominator in ratios]
+    is_short = len(ratios) == len(values) and max(map(abs, numerators)) <= _SHORT
+    return (objects(numerators), common) if is_short else None
+
+
 class _Atoms(Computed):
     def __init__(self, points: tuple[Exact, ...], masses: tuple[Exact, ...]) -> None:
         self._points, self._masses = Listed(points), Listed(masses)
@@ -164,7 +194,7 @@ class _Atoms(Computed):
         return alpha, beta
 
     def _from_moments(self, degree: int) -> Coefficients | None:
-        """For many points, one pass in balls is far quicker, if those stay narrow."""
+        """For many points, one pass for the moments is far quicker, if the balls from them stay narrow."""
         points, bits = self._points.values, current_bits()
         if (
             len(points) < Recurrences.POINTS_A_MOMENT * (degree + 1)
@@ -172,17 +202,12 @@ class _Atoms(Computed):
         ):
             return None
         with working(bits + GUARD_BITS + Recurrences.LOST_BITS_A_MOMENT * degree):
-            centre, masses = ball_of(points[len(points) // 2]).mid(), self._lifted_masses(ball_of)
-            moments = objects([arb(0)] * (degree + 1))
+            centre, moments = points[len(points) // 2], objects([arb(0)] * (degree + 1))
             for start in range(0, len(points), _CHUNK):
-                x, terms = (
-                    objects(map(ball_of, points[start : start + _CHUNK])) - centre,
-                    masses[start : start + _CHUNK],
-                )
-                for k in range(degree + 1):
-                    moments[k], terms = moments[k] + terms.sum(), terms * x
+                chunk = slice(start, start + _CHUNK)
+                moments += _moments(points[chunk], self._masses.values[chunk], centre, degree)
             alpha, beta = modified_chebyshev(moments, None)
-            alpha = alpha + centre
+            alpha = alpha + ball_of(centre)
         if len(alpha) + len(beta) <= degree or any(v.rel_accuracy_bits() < bits for v in (*alpha, *beta)):
             return None
         return objects(map(to_mpfr, alpha)), objects(map(to_mpfr, beta))

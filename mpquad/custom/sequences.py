@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 import numpy as np
@@ -19,7 +19,7 @@ from mpquad.formulas.constants import Exact, as_node, from_node
 from mpquad.formulas.parser import check_constant, parse
 from mpquad.formulas.tree import Node, restored_tree
 from mpquad.inputs.doubles import Seen, constants, watched
-from mpquad.inputs.numbers import read_real
+from mpquad.inputs.numbers import read_double, read_real
 from mpquad.inputs.parameters import Params, with_params
 from mpquad.inputs.symbolic import from_sympy, is_sympy
 from mpquad.limits import MAX_TERMS
@@ -175,11 +175,19 @@ def restored_terms(stored: Sequence[Any]) -> Terms:
 
 
 class Listed:
-    """A long tuple that is hashed once."""
+    """A long tuple that is hashed once, by a sample."""
 
     def __init__(self, values: tuple[Exact, ...]) -> None:
         self.values = values
-        self._hash = hash(tuple(value.numerator for value in values if type(value) is Fraction))
+        self._hash = hash(
+            tuple(
+                [
+                    value.as_integer_ratio()
+                    for value in values[:: 1 + len(values) // 1000]
+                    if type(value) is Fraction
+                ]
+            )
+        )
 
     def __hash__(self) -> int:
         return self._hash
@@ -200,7 +208,10 @@ def _sympy_node(expression: object, name: str) -> tree.Node:
 def read_numbers(source: object, name: str) -> tuple[Exact, ...]:
     if isinstance(source, np.ndarray) and source.dtype == float and source.ndim == 1:
         source = source.tolist()
-    return tuple(read_real(item, f"{name}[{k}]") for k, item in enumerate(_items(source, name)))
+    items = _items(source, name)
+    if all(type(item) is float and math.isfinite(item) for item in items):
+        return tuple(map(read_double, cast(list[float], items)))
+    return tuple(read_real(item, f"{name}[{k}]") for k, item in enumerate(items))
 
 
 def _items(source: object, name: str) -> list[object]:

@@ -35,7 +35,7 @@ def checkpoints(
     left, right = (system.number(ball_of(end)) for end in window)
     groups = [
         Checkpoints(
-            discrete.once(("probes", window, len(y)), lambda: discrete.rows_at(y)),
+            discrete.once(("probes", window, len(y)), lambda: discrete.rows_across(window, y)),
             y,
             discrete.operator.size_of_u(system, y),
         )
@@ -66,6 +66,8 @@ def largest_error(interpolant: Interpolant, groups: list[Checkpoints]) -> Magnit
 
 def assess(interpolant: Interpolant, groups: list[Checkpoints]) -> Assessment:
     discrete, side, probes = interpolant.discrete, interpolant.side, groups[0]
+    for part in PARTS if len(discrete.panels) == 1 and not discrete.system.is_float else ():
+        interpolant.blocks.prepared(probes.rows(part))
     groups = _discounted(interpolant, groups)
     values, unknowns = interpolant.at(probes.y, probes.rows), interpolant.averaged.solved.values
     norm = weighted_largest(values, probes.u)
@@ -74,7 +76,7 @@ def assess(interpolant: Interpolant, groups: list[Checkpoints]) -> Assessment:
         norm = max(norm, at_nodes >> Accepting.NODE_DISCOUNT_BITS if side.is_rough else at_nodes)
     # The error lies in K f alone, so a right side that grows must not loosen the tolerance where it is small.
     sizes_of_f = (magnitudes(values) * probes.u)[~probes.u.is_zero]
-    usual = sorted(sizes_of_f)[int(len(sizes_of_f) * Accepting.NEIGHBOURHOOD)] if len(sizes_of_f) else norm
+    usual = sizes_of_f.quantile(Accepting.NEIGHBOURHOOD) if len(sizes_of_f) else norm
     integrals = [interpolant.integral(probes.rows), *map(interpolant.integral_at_nodes, PARTS)]
     reduced = max(weighted_largest(integral, group.u) for integral, group in zip(integrals, groups))
     norm = (
@@ -90,7 +92,7 @@ def assess(interpolant: Interpolant, groups: list[Checkpoints]) -> Assessment:
         functions = [[values[part][columns[part]] for part in PARTS] for values in inputs]
         if side.sources[index] is not None:
             functions.append(_like_source(side, index, columns))
-        compared.append(max(_compared(discrete, groups, columns, function) for function in functions))
+        compared.append(max(_compared(interpolant, groups, columns, function) for function in functions))
     differences, sizes = map(Magnitudes.of, zip(*compared))
     agreements = np.nan_to_num(sizes.bits_above(differences), nan=math.inf, posinf=math.inf)
     estimate = largest_error(interpolant, groups)
@@ -118,13 +120,18 @@ def _like_source(side: DiscreteSide, index: int, columns: Sequence[slice | Array
 
 
 def _compared(
-    discrete: DiscreteOperator,
+    interpolant: Interpolant,
     groups: list[Checkpoints],
     columns: Sequence[slice | Array],
     function: list[Array],
 ) -> tuple[Magnitude, Magnitude]:
     """The largest difference of a panel's two rules on a function at their nodes, and their largest value."""
-    difference = size = Magnitude.ZERO
+    discrete, difference, size = interpolant.discrete, Magnitude.ZERO, Magnitude.ZERO
+
+    def applied(rows: Array, part: int) -> Array:
+        own = rows[:, columns[part]] if len(discrete.panels) > 1 else rows
+        return interpolant.blocks.times(own, function[part])
+
     for group, row_part in zip(groups, (None, *PARTS)):
         u = group.u
         if row_part is not None:
@@ -135,11 +142,11 @@ def _compared(
             )
         if len(u) and any(map(len, function)):
             shift = DEFECT if discrete.is_joint else 0
-            gauss, companion = (group.rows(shift + part)[:, columns[part]] @ function[part] for part in PARTS)
+            gauss, companion = (applied(group.rows(shift + part), part) for part in PARTS)
             if discrete.is_joint:
                 gauss, companion = -2 * gauss, 2 * companion
             difference = max(difference, weighted_largest(companion - gauss, u) >> 1)
             if discrete.is_joint:
-                companion = group.rows(COMPANION)[:, columns[COMPANION]] @ function[COMPANION]
+                companion = applied(group.rows(COMPANION), COMPANION)
             size = max(size, weighted_largest(companion, u))
     return difference, size

@@ -56,7 +56,7 @@ class Interpolant:
         """The sums above, which stand for K f."""
         if rows not in self._integrals:
             self._integrals[rows] = reduce(
-                np.add, (rows(part) @ own for part, own in self._coefficients.items())
+                np.add, (self.blocks.times(rows(part), own) for part, own in self._coefficients.items())
             )
         return self._integrals[rows].copy()
 

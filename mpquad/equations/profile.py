@@ -38,9 +38,8 @@ class Profile:
             Magnitudes(np.where(near, logs, -math.inf).max(axis=1)) for logs in (sizes, estimates)
         )
         # A right side that is singular somewhere says nothing of the size around that point.
-        usual = Magnitudes(
-            np.array([np.sort(sides[row])[row.sum() // 2] if row.any() else -math.inf for row in near])
-        )
+        middles = np.sort(np.where(near, sides, math.inf))[np.arange(len(near)), near.sum(axis=1) // 2]
+        usual = Magnitudes(middles).where(near.any(axis=1))
         return cls(left, width, largest.at_least(usual), errors)
 
     def errors_at(self, y: Array, tolerance: Magnitude) -> Magnitudes:

@@ -30,11 +30,11 @@ class Node:
     _hash: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        own = frozenset([self.name] if self.op == "var" else [])
-        object.__setattr__(self, "variables", own.union(*(arg.variables for arg in self.args)))
-        object.__setattr__(self, "depth", 1 + max((arg.depth for arg in self.args), default=0))
-        object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
-        object.__setattr__(self, "_hash", hash((self.op, self.args or self.name or self.value)))
+        variables, depth, size = frozenset([self.name] if self.op == "var" else []), 0, 1
+        for arg in self.args:
+            variables, depth, size = variables | arg.variables, max(depth, arg.depth), size + arg.size
+        key = self.op, self.args or self.name or self.value.as_integer_ratio()
+        vars(self).update(variables=variables, depth=depth + 1, size=size, _hash=hash(key))
 
     def __hash__(self) -> int:
         return self._hash

@@ -86,10 +86,10 @@ def undefined(values: Array) -> Array | None:
     """Where the values are not finite; None if all are."""
     if values.dtype != object:
         finite = np.isfinite(values)
-    elif values.size == 0 or values.sum().is_finite():
-        return None
     else:
-        finite = np.array([value.is_finite() for value in values.flat]).reshape(values.shape)
+        finite = np.array([value.is_finite() for value in values.ravel().tolist()], bool).reshape(
+            values.shape
+        )
     return None if finite.all() else ~finite
 
 

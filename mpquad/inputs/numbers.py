@@ -95,12 +95,19 @@ def _binary_node(value: Any, role: str) -> Node:
     )
 
 
+def read_double(value: float) -> Fraction:
+    """A finite one, as the decimal that it prints as."""
+    return Fraction(*Decimal(float.__repr__(value)).as_integer_ratio())
+
+
 def read_end(value: object, role: str) -> End:
     """A real number or an infinity."""
+    if type(value) is Fraction and max(abs(value.numerator), value.denominator) < 2**64:
+        return value
     if type(value) is int and abs(value) < 2**64:
         return Fraction(value)
     if type(value) in (float, np.float64) and math.isfinite(cast(float, value)):
-        return Fraction(*Decimal(float.__repr__(cast(float, value))).as_integer_ratio())
+        return read_double(cast(float, value))
     if isinstance(value, str) and PLAIN_DECIMAL.fullmatch(value):
         return Fraction(*Decimal(value).as_integer_ratio())
     node = number_node(value, role)
@@ -200,6 +207,8 @@ def read_tolerance(value: object, role: str) -> Magnitude:
 
 def warn_if_double(number: Any, role: str) -> None:
     """A float is taken as the decimal that it prints as, and an ``mpf`` as its bits. Was either meant?"""
+    if type(number) in (int, Fraction, str):
+        return
     if isinstance(number, complex | mpmath.mpc):
         warn_if_double(number.real, role)
         warn_if_double(number.imag, role)

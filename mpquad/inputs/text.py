@@ -1,5 +1,6 @@
 """Functions given as trees. Ball arithmetic shows what cancels in them."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -70,6 +71,8 @@ class Formula(Function):
         return values
 
     def doubles(self, *points: Array) -> Array:
+        if self.node.op == "num" and abs(self.node.value.numerator) < sys.float_info.max:
+            return np.full(np.broadcast(*points).shape, float(self.node.value))
         with working(ROUGH_BITS):
             try:
                 values = _spread(in_doubles(self.node, dict(zip("xyf", points))), points, None)
@@ -102,8 +105,8 @@ class Formula(Function):
 
 
 def _sharp(values: Array, bits: int) -> bool:
-    """A quick sufficient test: the radii together are small beside a few of the values."""
-    if values.size == 0:
+    """A quick sufficient test: each radius is small beside its value, or their sum beside a few of them."""
+    if min([value.rel_accuracy_bits() for value in values.ravel().tolist()], default=bits) >= bits:
         return True
     size = max(
         magnitude(value.abs_lower()) if value.is_finite() else Magnitude.ZERO

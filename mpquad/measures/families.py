@@ -77,7 +77,7 @@ class JacobiModel(_Family):
     def standard_support(self) -> tuple[End, End]:
         return STANDARD_INTERVAL
 
-    @property
+    @cached_property
     def pearson(self) -> Pearson:
         slope = minus(minus(Fraction(-2), self.alpha), self.beta)
         return Pearson(((1, -1), (1, 1)), (minus(self.beta, self.alpha), slope))

@@ -1,14 +1,14 @@
 """Where to cut an interval so that samples do not miss what a callable shows. Nothing here is a proof."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude
+from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, working
 from mpquad.arithmetic.scalars import objects, power_of_two, to_fraction
 from mpquad.arithmetic.types import Array
@@ -16,9 +16,8 @@ from mpquad.cache import cached
 from mpquad.formulas.constants import ball_of
 from mpquad.formulas.evaluation import in_doubles
 from mpquad.inputs.functions import Function
-from mpquad.meshes.cells import Cell
 from mpquad.meshes.panels import Edge, Panel, dyadic_near, first_panels, merged_edges
-from mpquad.tuning import Integration, Recurrences, Resolving, Scanning
+from mpquad.tuning import Integration, Recurrences, Scanning
 
 
 def graded(edges: Sequence[Edge]) -> list[Edge]:
@@ -95,7 +94,7 @@ class Scan:
             largest = np.abs(values).max()
         if largest:
             self._cuts = x[
-                [k for k in _misfits(values / largest, points) if 0 < k % points < points - 1]
+                [k for k in _cut_indices(values / largest, points) if 0 < k % points < points - 1]
             ].tolist()
         return bool(largest)
 
@@ -139,11 +138,11 @@ def _grids(panel: Panel) -> list[_Grid]:
     return [_Grid(origin, 1 if panel.open_side else -1, octave) for octave in octaves]
 
 
-def _misfits(values: Array, length: int) -> list[int]:
+def _cut_indices(values: Array, length: int) -> list[int]:
     """The indices at which to cut, from blocks of this length. Those of one length are fitted at once."""
     cuts, blocks = set[int](), list(range(len(values) // length))
     while blocks:
-        residuals = _residuals(values.reshape(-1, length)[blocks])
+        residuals = fit_errors(values.reshape(-1, length)[blocks])
         worst, halves = residuals.argmax(axis=1).tolist(), []
         for block, residual, k in zip(blocks, residuals, worst):
             if residual[k] > 2.0**-Scanning.FIT_BITS:
@@ -154,24 +153,24 @@ def _misfits(values: Array, length: int) -> list[int]:
     return sorted(cuts)
 
 
-def _residuals(values: Array) -> Array:
+def fit_errors(values: Array) -> Array:
     """How far each row is from the polynomial that fits it best."""
     basis = _basis(values.shape[-1])
-    residuals = values @ basis @ basis.T
+    residuals = values @ basis.T @ basis
     residuals -= values
     return np.asarray(np.abs(residuals, out=residuals if residuals.dtype == float else None))
 
 
-def _strips(values: Array) -> Iterator[Array]:
-    step = max(1, Scanning.AT_A_TIME // values.shape[1])
-    return (values[start : start + step] for start in range(0, len(values), step))
-
-
 def _basis(count: int) -> Array:
+    """Rows that are orthonormal on the grid: Gram's polynomials, by their recurrence."""
+
     def build() -> Array:
-        # Legendre's polynomials are nearly orthogonal on the grid, so their Gram matrix loses nothing.
-        columns = np.polynomial.legendre.legvander((2 * np.arange(count) + 1) / count - 1, Scanning.DEGREE)
-        return np.asarray(columns @ np.linalg.inv(np.linalg.cholesky(columns.T @ columns)).T)
+        x, rows = np.arange(1 - count, count, 2.0), np.zeros((Scanning.DEGREE + 2, count))
+        rows[1], before = count**-0.5, 0.0
+        for k in range(1, Scanning.DEGREE + 1):
+            coupling = k * math.sqrt((count * count - k * k) / (4 * k * k - 1))
+            rows[k + 1], before = (x * rows[k] - before * rows[k - 1]) / coupling, coupling
+        return rows[1:]
 
     return cached(("scan", count), build, count * Scanning.DEGREE // 10, 64)
 
@@ -205,44 +204,3 @@ def far_peaks(function: Function, edges: Sequence[Edge]) -> list[Edge]:
                     )
                 peaks.append(Edge(to_fraction(origin + sign * power_of_two(low))))
     return peaks[: Integration.MOST_REPAIRS // 10]
-
-
-def scanned_cells(
-    values: Array, x: Array, tolerance: Magnitude, shares: Array, kinks: Array, are_wide: bool
-) -> list[Cell]:
-    """For rows of values at the evenly spaced x: cells in which a low polynomial fits every row.
-
-    A misfit counts by its point's share. Each row may have known kinks, at which it need not fit; nor next
-    to them, if they ``are_wide``.
-    """
-    if not np.isfinite(values).all():
-        values = np.where(np.isfinite(values), values, 0)
-    height = max((np.abs(rows).max(axis=0) * shares).max() for rows in _strips(values))
-    allowed = height * 2.0 ** max(-Resolving.FIT_BITS, tolerance.log2 - Resolving.GROWTH_BITS)
-    half_step, cells, spots = (x[1] - x[0]) / 2, [], []
-    waiting = [(0, len(x), np.arange(len(values)))]
-    while waiting:
-        start, stop, rows = waiting.pop()
-        block = values[rows if len(rows) < len(values) else slice(None), start:stop]
-        worst = np.concatenate([_residuals(strip).max(axis=1) for strip in _strips(block)])
-        misfits = worst * shares[start:stop].max() > allowed
-        if not misfits.any():
-            continue
-        room = (x[stop - 1] - x[start]) * are_wide
-        has_kink = ((x[start] - room < kinks[rows]) & (kinks[rows] < x[stop - 1] + room)).any(axis=1)
-        own = misfits & ~has_kink
-        if stop - start > Scanning.LEAST_POINTS:
-            middle = (start + stop) // 2
-            halves = (start, middle), (middle, stop)
-            waiting += [(*half, rows[misfits]) for half in halves]
-        else:
-            halves = ((start, stop),) * 2
-            spots += [start + int(_residuals(block[own]).max(axis=0).argmax())] if own.any() else []
-        cells += [
-            Cell(arb(x[a] - half_step), arb(x[b - 1] + half_step), Resolving.NODES_A_CELL)
-            for a, b in halves
-            if own.any()
-        ]
-    margin = Scanning.DEGREE // 4  # a singular end shows at its first few points
-    inner = [k for k in spots if margin < k < len(x) - margin and len(spots) <= Resolving.MOST_SPOTS]
-    return cells + [Cell(arb(x[k] - half_step), arb(x[k] + half_step), 1) for k in inner]

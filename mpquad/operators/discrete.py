@@ -7,7 +7,7 @@ is needed, and once. Use it inside ``system.active()``.
 import copy
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -17,19 +17,21 @@ from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes
 from mpquad.arithmetic.scalars import as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
-from mpquad.formulas.constants import Finite
+from mpquad.formulas.constants import Exact, Finite
 from mpquad.inputs.functions import Function
+from mpquad.inputs.text import Formula
 from mpquad.meshes.charts import AnchoredPanel, is_cap, is_curved
 from mpquad.meshes.mesh import PanelRules, SizedPanel
 from mpquad.operators.kernel import Kernel
 from mpquad.operators.kernel_matrix import KernelMatrix
 from mpquad.operators.local import Local
+from mpquad.operators.mirrors import mirror_of
 from mpquad.operators.operator import Operator
 from mpquad.operators.product import ProductRows
 from mpquad.operators.structure import Structure
 from mpquad.rules.sums import checked_values
 from mpquad.solvers.blocks import GAUSS, PARTS, slices
-from mpquad.tuning import Solving
+from mpquad.tuning import Accepting, Solving
 
 T = TypeVar("T")
 
@@ -190,13 +192,16 @@ class DiscreteOperator:
     def null_shares(self, part: int) -> Array:
         return np.asarray(self.theta(part) - int(part == GAUSS))
 
-    def _rows(self, part: int, y: Array, at_nodes: bool = False) -> Array:
+    def _rows(self, part: int, y: Array, at_nodes: bool = False, is_mirrored: bool = False) -> Array:
         """λ[s] k(x[s], y[r]): the matrix that takes values at a part's nodes to the integral at each y."""
-        values = self._kernel_values(part, y, at_nodes)
-        return np.asarray(np.multiply(values, self.weights(part), out=values))
+        values = self._kernel_values(part, _first_half(y) if is_mirrored else y, at_nodes)
+        return _completed(np.multiply(values, self.weights(part), out=values), len(y))
 
     def _kernel_values(self, part: int, y: Array, at_nodes: bool, is_symmetric: bool = False) -> Array:
-        """In strips. If the matrix is symmetric, its upper triangle gives the lower one."""
+        """In strips. If the matrix is symmetric, its upper triangle gives the lower one.
+
+        If it then lacks its lower half, it is symmetric about the other diagonal too.
+        """
         x = self.nodes(part)
         support = self.operator.measure.support if at_nodes else None
         step = max(1, Solving.ENTRIES_AT_A_TIME // max(len(x), 1))
@@ -207,13 +212,26 @@ class DiscreteOperator:
         values = np.empty((len(y), len(x)), x.dtype)
         for start in range(0, len(y), step):
             progress.report(f"kernel values for {len(y)} x {len(x)} nodes: {start / len(y):.0%}")
-            rows, first = slice(start, start + step), start if is_symmetric else 0
-            strip = self.operator.kernel.values(self.system, x[None, first:], y[rows, None], support)
+            rows, first = slice(start, min(start + step, len(y))), start if is_symmetric else 0
+            own = slice(first, len(x) - first if len(y) < len(x) else None)
+            strip = self.operator.kernel.values(self.system, x[None, own], y[rows, None], support)
             values = values.astype(np.result_type(values, strip), copy=False)
-            values[rows, first:] = strip
+            values[rows, own] = strip
             if first:
                 values[rows, :first] = values[:first, rows].T
+            if first and own.stop:
+                values[rows, own.stop :] = values[:first, ::-1][::-1, rows].T
         return values
+
+    @property
+    def _is_mirrored(self) -> bool:
+        """Whether it is the same with nodes and points turned around. In doubles that would gain little."""
+        kernel = self.operator.kernel
+        if self.system.is_float or self.panels[0].panel or isinstance(kernel, KernelMatrix):
+            return False
+        return self.once(
+            "mirrored", lambda: isinstance(kernel.function, Formula) and mirror_of(self.operator) is not None
+        )
 
     @cached_property
     def _product(self) -> ProductRows:
@@ -237,6 +255,12 @@ class DiscreteOperator:
 
         return rows
 
+    def rows_across(self, window: tuple[Exact, Exact], y: Array) -> "Rows":
+        """At the operator's ``probes``."""
+        if self._is_mirrored and window == self.operator.measure.ends and len(y) == Accepting.PROBES:
+            return cache(lambda part: self._rows(part, y, is_mirrored=True))
+        return self.rows_at(y)
+
     def block(self, row_part: int, part: int) -> Array:
         if self.is_anchored:
             return self._product.block(row_part, part)
@@ -245,12 +269,15 @@ class DiscreteOperator:
     def _block(self, row_part: int, part: int) -> Array:
         y = self.nodes(row_part)
         is_large = len(self.nodes(part)) ** 2 > Solving.LEAST_STRIP[self.system.is_float]
+        is_mirrored = is_large and self._is_mirrored
         if not (is_large and self.operator.kernel.is_symmetric):
-            return self._rows(part, y, at_nodes=True)
-        values = self._kernel_values(part, y, at_nodes=True, is_symmetric=row_part == part)
+            return self._rows(part, y, True, is_mirrored)
+        values = self._kernel_values(part, _first_half(y) if is_mirrored else y, True, row_part == part)
         if row_part != part:
-            self._known["block", part, row_part] = np.multiply(values.T, self.weights(row_part), order="C")
-        return np.asarray(np.multiply(values, self.weights(part), out=values))
+            other = _completed(values, len(y)).T
+            own = np.multiply(_first_half(other) if is_mirrored else other, self.weights(row_part), order="C")
+            self._known["block", part, row_part] = _completed(own, len(other))
+        return _completed(np.multiply(values, self.weights(part), out=values), len(y))
 
     def rows_at_nodes(self, row_part: int) -> "Rows":
         return self.once(("rows", row_part), lambda: partial(self.block, row_part))
@@ -300,6 +327,15 @@ class DiscreteOperator:
 
         counts = [len(rules.nodes(part).x) for rules in self.panels]
         return magnitudes(np.repeat(self.once("influence", build), counts))
+
+
+def _first_half(rows: Array) -> Array:
+    return rows[: (len(rows) + 1) // 2]
+
+
+def _completed(rows: Array, count: int) -> Array:
+    """The rows that a mirrored matrix lacks are the first ones, turned around."""
+    return rows if len(rows) == count else np.concatenate([rows, rows[: count - len(rows)][::-1, ::-1]])
 
 
 Rows: TypeAlias = Callable[[int], Array]

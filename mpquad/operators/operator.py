@@ -150,8 +150,9 @@ class Operator:
         """Chebyshev points of the window, without those where k, u or one of the functions has no value."""
         left, right = map(ball_of, window)
         steps = Accepting.PROBES - 1
-        shares = [(1 - math.cos(math.pi * k / steps)) / 2 for k in range(1, steps)]
-        y = system.vector([left, *(left + (right - left) * share for share in shares), right])
+        middle, half = (left + right) / 2, (right - left) / 2
+        inner = (middle + half * math.sin(math.pi * (2 * k - steps) / (2 * steps)) for k in range(1, steps))
+        y = system.vector([left, *inner, right])
         u = self.size_of_u(system, y)
         usable = u.is_finite & ~u.is_zero
         off_centre = system.vector([left + (right - left) * 0.4375])

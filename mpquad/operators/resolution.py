@@ -24,7 +24,8 @@ from mpquad.inputs.functions import Function
 from mpquad.meshes.cells import Cell, Cells, Stretch, Unresolved
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.outline import size_of_integral
-from mpquad.meshes.scan import rough_values, scanned_cells
+from mpquad.meshes.scan import rough_values
+from mpquad.meshes.scanned_rows import ScannedRows
 from mpquad.meshes.slivers import octaves_of_constants
 from mpquad.operators.grading import cell_images
 from mpquad.operators.operator import Operator
@@ -118,6 +119,8 @@ class Resolution:
         node = function.expression
         if node is None:
             return self._scan(function) if self._scans() else []
+        if not node.variables:
+            return []
         return self._cells(
             function, node, [Stretch(Range(arb(0), arb(0)))], self._mass, [node], self._usual_size(function)
         )
@@ -285,20 +288,20 @@ class Resolution:
     ) -> list[Cell]:
         x = self._grid(Scanning.POINTS)
         if lines is None:
-            values = function.doubles(x)[None, :]
+            rows = ScannedRows(lambda part: function.doubles(part)[None, :], 1, x)
         else:
             lines = lines + (x[1] - x[0]) / 8  # off the grid, so never on the diagonal
-            axes = (x[None, :], lines[:, None])
-            values = function.doubles(*(axes[::-1] if is_transposed else axes))
+            column, order = lines[:, None], slice(None, None, -1 if is_transposed else 1)
+            rows = ScannedRows(lambda part: function.doubles(*(part[None, :], column)[order]), len(lines), x)
         shares = np.ones(len(x))
         if not self._operator.measure.is_bounded:
             assert self._domain and self._domain.density
             shares *= np.nan_to_num(np.abs(rough_values(self._domain.density.function, x)), posinf=0)
-        kinks, own = np.zeros((len(values), 0)), self._structure.lines
+        kinks, own = np.zeros((1 if lines is None else len(lines), 0)), self._structure.lines
         if lines is not None and own:
             slopes, offsets = np.array([(float(line.slope), float(line.offset)) for line in own]).T
             kinks = (
                 (lines[:, None] - offsets) / slopes if is_transposed else lines[:, None] * slopes + offsets
             )
         is_wide = any(line.is_singular or line.width.is_finite for line in own)
-        return scanned_cells(values, x, self._tolerance, shares / shares.max(), kinks, is_wide)
+        return rows.cells(self._tolerance, shares / shares.max(), kinks, is_wide)

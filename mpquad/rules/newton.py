@@ -111,12 +111,14 @@ def polish(
         # the distance to the zeros of p_{n-1}, which can be far smaller.
         weights = np.prod(beta) / (slope * previous - previous_slope * value)
         closeness = magnitude(np.abs(previous_slope / previous).max())
+        error = max(node_error / gap, (node_error * closeness) ** 2)
         if moved > node_error:
-            if (moved * max(closeness, gap**-1)) ** 2 > two_to(-bits):
+            error = max(error, second_order := (moved * max(closeness, gap**-1)) ** 2)
+            if second_order > two_to(-FLOAT_BITS):
                 continue
             assert every is not None
             weights = weights * (1 + step * _curvatures(every, len(x)))
-        return Zeros(x, weights, node_error, max(node_error / gap, (node_error * closeness) ** 2))
+        return Zeros(x, weights, node_error, error)
     return None
 
 

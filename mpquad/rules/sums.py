@@ -42,6 +42,8 @@ def checked_values(
     """A function's values at nodes; a failure outside the support is explained as such."""
     values = function.attempt(system, *points) if values is None else values
     failed = None if is_finite else undefined(values)
+    if failed is None and (support is None or values.dtype == float):
+        return values
     outside = [_outside(axis, support) for axis in points]
     exterior = reduce(np.logical_or, outside) if any(axis.any() for axis in outside) else None
     if failed is None and exterior is not None:

@@ -11,14 +11,17 @@ suits the arithmetic, and u enters the stopping test and the condition number al
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Protocol, TypeAlias
 
 import numpy as np
+from flint import arb
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitudes
-from mpquad.arithmetic.matrices import Factors
+from mpquad.arithmetic.matrices import BallBlocks, BallMatrix, Factors, RefinedFactors
+from mpquad.arithmetic.scalars import as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.solvers.causal import CausalFactors
@@ -58,6 +61,7 @@ class BlockSystem:
     def __init__(self, blocks: Blocks) -> None:
         self.system, self._blocks = blocks.system, blocks
         self._factors: dict[tuple[tuple[int, ...], bool], Factors] = {}
+        self._prepared: dict[int, tuple[BallMatrix, Array]] = {}
         self._scales: dict[int, Array] = {}
 
     def phi(self, row_parts: Sequence[int], parts: Sequence[int], with_theta: bool = True) -> Array:
@@ -82,16 +86,42 @@ class BlockSystem:
         """Of I + Φ on these parts."""
         progress.report("factorising")
         if (parts, with_theta) not in self._factors:
-            phi, stages = self.phi(parts, parts, with_theta), self._blocks.stages
-            self._factors[parts, with_theta] = (
-                CausalFactors(phi, stages, self.system)
-                if stages and parts == PARTS
-                else self.system.factor(phi)
-            )
+            self._factors[parts, with_theta] = self._factored(parts, with_theta)
         return self._factors[parts, with_theta]
+
+    def _factored(self, parts: tuple[int, ...], with_theta: bool) -> Factors:
+        phi, stages = partial(self.phi, parts, parts, with_theta), self._blocks.stages
+        if stages and parts == PARTS:
+            return CausalFactors(phi(), stages, self.system)
+        if self.system.is_float or self._blocks.is_scaled:
+            return self.system.factor(phi())
+        thetas = [set(self._blocks.theta(j)) if with_theta else {arb(1)} for j in parts]
+        if any(len(theta) != 1 for theta in thetas):
+            return self.system.factor(phi())
+        # With one θ for a part, its blocks serve as they are, here and in the interpolants.
+        shares, blocks = (
+            [theta.pop() for theta in thetas],
+            [[self._blocks.block(i, j) for j in parts] for i in parts],
+        )
+        doubles = np.block(
+            [[as_doubles(b) * float(share) for b, share in zip(row, shares)] for row in blocks]
+        )
+        return RefinedFactors(
+            BallBlocks([list(map(self.prepared, row)) for row in blocks], shares), doubles, phi
+        )
+
+    def prepared(self, entries: Array) -> BallMatrix:
+        """Handing balls to FLINT costs as much as one product, and makes the next ones five times quicker."""
+        if id(entries) not in self._prepared:
+            self._prepared[id(entries)] = BallMatrix(entries), entries  # which keeps the id theirs
+        return self._prepared[id(entries)][0]
+
+    def times(self, entries: Array, vector: Array) -> Array:
+        return (self.prepared(entries) if id(entries) in self._prepared else entries) @ vector
 
     def forget_factors(self) -> None:
         self._factors.clear()
+        self._prepared.clear()
 
     def scale(self, part: int) -> Array:
         if part not in self._scales:

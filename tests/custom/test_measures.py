@@ -274,6 +274,17 @@ def test_many_points(points):
     assert all(error(rule(f"x^{k}"), sum(x**k for x in points)) < 1e-48 for k in range(12))
 
 
+@pytest.mark.parametrize("scale", [1, 1e-200])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_many_samples_against_exact_sums(scale, is_weighted):
+    points, masses = np.random.default_rng(1).lognormal(size=(2, 1500))
+    points[::7] *= -scale
+    masses = masses if is_weighted else np.ones(len(points))
+    rule = mq.gauss(mq.DiscreteMeasure(points, masses if is_weighted else None), 4)
+    exact = [(Fraction(repr(x)), Fraction(repr(w))) for x, w in zip(points.tolist(), masses.tolist())]
+    assert all(error(rule(f"x^{k}"), sum(w * x**k for x, w in exact)) < 1e-48 for k in range(8))
+
+
 @pytest.mark.parametrize("far", ["7", "1e400", "exp(2)"])
 def test_points_that_doubles_cannot_tell_apart_are_sorted_and_merged(far):
     points = [far, "1 + 1e-30", 1, "-1/3", "1 - 1e-30", 1, "-1/3", 5, 1]

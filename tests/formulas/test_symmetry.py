@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+import sympy
 from cases import error
 from flint import arb
 
@@ -105,3 +106,30 @@ def test_half_of_the_values_give_the_same_solution(monkeypatch, m, dps, solver):
     (value, half), (hidden, whole) = map(at_a_third, ["exp(i*(x-y)^2)", "exp(i*(x*x - 2*x*y + y^2))"])
     assert error(value, hidden) < (1e-13 if dps == "float64" else 1e-19)
     assert half < 0.65 * whole
+
+
+@pytest.mark.parametrize("m", [17, 18, 45])
+@pytest.mark.parametrize(
+    ("kernel", "over", "share"),
+    [
+        ("1/(3 + (x-y)^2)", mq.Legendre((1, "pi")), 0.7),
+        ("exp(i*x*y)/4", mq.Chebyshev(2), 0.7),
+        ("cos(2*x - y - 1/2)", mq.Jacobi(3, 3, (0, 1)), 0.6),
+        ("cos(2*x - y)", mq.Jacobi(3, 3, (0, 1)), 1),
+        ("cos(2*x - y)", mq.Jacobi(3, 2), 1),
+    ],
+)
+def test_a_mirrored_kernel_against_a_plain_nystrom_method(monkeypatch, kernel, over, share, m):
+    counts, attempt = [], Formula.attempt
+
+    def counting(self, system, *points):
+        counts.append(np.broadcast(*points).size * (len(points) == 2))
+        return attempt(self, system, *points)
+
+    monkeypatch.setattr(Formula, "attempt", counting)
+    solution = mq.Fredholm(kernel, "exp(y)", over).solve(m, rule="weighted_averaged", dps=20)
+    assert sum(counts) <= share * (2 * m + 1) ** 2
+    x, weights = mq.weighted_averaged(over, m, "float64")
+    k = sympy.lambdify(["x", "y"], sympy.sympify(kernel, {"i": sympy.I}))
+    expected = np.linalg.solve(np.eye(len(x)) + k(x, x[:, None]) * weights, np.exp(x))
+    np.testing.assert_allclose(solution.values.astype(complex), expected, rtol=1e-11)

@@ -138,6 +138,7 @@ class Bounding:
     FIRST_RHO, LEAST_RHO = 4.0, 2.5  # the largest ellipses that clear a singularity 1 and 1/3 widths away
     GRADING = 4  # so ends that differ by more, seen from a singular point, are split at their geometric mean
     BOXES_AN_ELLIPSE = 16  # more cost as much as the rule that they would save
+    LEAST_SAVED_NODES = 2  # by a larger ellipse, for the next one to be tried: savings shrink
     BITS_A_NODE, SPARE_NODES = 4, 50  # the largest rule; beyond it, halving the panel gains more
     SPARE_BITS = 6  # a panel aims this far below its share, so that later panels do not undo it
     PANEL_COST, BOX_COST = 50, 3  # in values of the integrand, against max_evaluations

@@ -63,7 +63,8 @@ def to_mpfr(ball: arb) -> RealScalar:
 
 def to_fraction(ball: arb) -> Fraction:
     mantissa, exponent = ball.mid().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
+    shift = int(exponent)
+    return Fraction(int(mantissa) << max(shift, 0), 1 << max(-shift, 0))
 
 
 def to_python(ball: Ball) -> float | complex:

@@ -42,12 +42,18 @@ class _Bounds:
     ) -> None:
         self._box, self._centred, self._winds = box, centred, winds
         self._may_differentiate = may_differentiate
+        self._known: dict[int, tuple[acb, Node]] = {}  # the node keeps its id from being used again
 
     def of(self, node: Node) -> acb:
-        if not node.variables:
-            return acb(constant(node))
         if node.op == "var":
             return self._box[node.name]
+        if (known := self._known.get(id(node))) is None:
+            known = self._known[id(node)] = self._of(node), node
+        return known[0]
+
+    def _of(self, node: Node) -> acb:
+        if not node.variables:
+            return acb(constant(node))
         if "x" not in node.variables:  # y is real, and nothing need be analytic in it
             return acb(as_ball(range_of(node, y=spanned(self._box["y"].real))))
         value = self._operation(node)
@@ -198,8 +204,12 @@ def _square(z: acb) -> acb:
     a, b = z.real, z.imag
     if z.rel_accuracy_bits() > 4:
         return z * z
-    across, up = ((part.abs_lower() ** 2).union(part.abs_upper() ** 2) for part in (a, b))
-    return acb(across - up, 2 * a * b)
+    return acb(_real_square(a) - _real_square(b), (a + a) * b)
+
+
+def _real_square(x: arb) -> arb:
+    low, high = x.abs_lower(), x.abs_upper()
+    return (low * low).union(high * high)
 
 
 def _bound_of_airy(op: str, z: acb) -> arb:

@@ -75,6 +75,8 @@ def substituted(text: str, values: Mapping[str, str]) -> str:
 
 
 def _plain(text: str) -> str:
+    if text.isascii():
+        return text
     return _SUPERSCRIPTS.sub(lambda found: f"^({found[0].translate(_FROM_SUPERSCRIPT)})", text).translate(
         _PASTED
     )

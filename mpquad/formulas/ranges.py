@@ -37,9 +37,9 @@ WHOLE = Range(arb.neg_inf(), arb.pos_inf())
 
 
 def spanned(*balls: arb) -> Range:
-    if any(ball.is_nan() for ball in balls):
+    if any(map(arb.is_nan, balls)):
         return WHOLE
-    return Range(min([ball.lower() for ball in balls]), max([ball.upper() for ball in balls]))
+    return Range(min(map(arb.lower, balls)), max(map(arb.upper, balls)))
 
 
 def as_ball(values: Range | acb) -> Ball:

@@ -131,7 +131,7 @@ Operand = Node | Fraction | int
 
 
 def number(value: Fraction | int) -> Node:
-    return Node("num", value=Fraction(value))
+    return Node("num", value=value if type(value) is Fraction else Fraction(value))
 
 
 def variable(name: str) -> Node:
@@ -158,7 +158,9 @@ def call(op: str, *args: Node) -> Node:
 
 def combine(op: str, operands: Sequence[Node]) -> Node:
     """A sum or product, grouped so that what depends on x or y alone is computed once per point."""
-    neutral = constant = Fraction(1 if op == "mul" else 0)
+    if len(operands) == 1:
+        return operands[0]
+    neutral = constant = (ONE if op == "mul" else ZERO).value
     others = []
     for operand in operands:
         if (

@@ -29,6 +29,7 @@ from mpquad.tuning import Reading
 
 PLAIN_DECIMAL = re.compile(r"[-+]?[0-9]{1,999}(\.[0-9]{1,999})?([eE][-+]?[0-9]{1,3})?")
 """Most numbers of a long table are such, and need no parser."""
+_INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 _MPMATH_CONSTANTS = {
     **{name: name for name in ("pi", "e", "euler", "catalan", "apery", "khinchin", "glaisher", "mertens")},
     **{
@@ -108,8 +109,8 @@ def read_end(value: object, role: str) -> End:
         return Fraction(value)
     if type(value) in (float, np.float64) and math.isfinite(cast(float, value)):
         return read_double(cast(float, value))
-    if isinstance(value, str) and PLAIN_DECIMAL.fullmatch(value):
-        return Fraction(*Decimal(value).as_integer_ratio())
+    if isinstance(value, str) and _is_plain_text(value):
+        return _INFINITIES.get(value) or Fraction(*Decimal(value).as_integer_ratio())
     node = number_node(value, role)
     if node.op == "num":
         return node.value
@@ -155,7 +156,7 @@ def read_corners(path: Any) -> list[Node] | None:
     """Those of a polygon; None unless this is a list with a complex number in it."""
     if not isinstance(path, list | tuple | np.ndarray) or len(np.shape(np.array(path, dtype=object))) != 1:
         return None
-    if len(path) < 2 or all(isinstance(point, numbers.Real) for point in path):
+    if len(path) < 2 or all(isinstance(point, numbers.Real) or _is_plain_text(point) for point in path):
         return None
     if any(
         isinstance(point, str) and re.search(r"(?i)\b[ij]\b.*(inf|oo)|(inf|oo).*\b[ij]\b", point)
@@ -176,6 +177,10 @@ def read_corners(path: Any) -> list[Node] | None:
     if any(tree.INFINITY in corner.walk() for corner in corners[1:-1]):
         raise InputError("just the first and the last corner of a polygon may be infinite")
     return corners
+
+
+def _is_plain_text(point: object) -> bool:
+    return isinstance(point, str) and (point in _INFINITIES or bool(PLAIN_DECIMAL.fullmatch(point)))
 
 
 def read_support(interval: object, role: str = "interval") -> tuple[End, End]:

@@ -7,7 +7,7 @@ from functools import partial
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude
-from mpquad.arithmetic.precision import Precision, digits_in
+from mpquad.arithmetic.precision import ROUGH_BITS, Precision, digits_in, working
 from mpquad.formulas.constants import Exact, compare
 from mpquad.inputs.functions import Function
 from mpquad.inputs.text import Formula
@@ -57,7 +57,8 @@ class Task:
         domain.check_digits(self.precision)
         if isinstance(function, Formula) and not obstacle_to_proof(function, domain.measure):
             no_poles = ends if self.is_principal else None
-            return by_bounds(function, domain, wanted, self.budget, not self.certify, no_poles)
+            with working(ROUGH_BITS):  # blocks inside a block cost less
+                return by_bounds(function, domain, wanted, self.budget, not self.certify, no_poles)
         poles = [point for point in domain.points if all(compare(point, end) for end in ends)]
         pieces = folded(function, domain, poles) if self.is_principal else [(function, domain)]
         outcome, evaluations = self.by_samples(pieces, wanted)

@@ -34,8 +34,9 @@ class Ellipse:
         return (4 * mass * self.height / arb(self.rho) ** (2 * n - 1) / (arb(self.rho) - 1)).abs_upper()
 
     def nodes_for(self, error: Magnitude, mass: arb) -> float:
-        excess = magnitude(self.error(1, mass)).bits_above(error) if self.height > 0 else 0
-        return 1 + max(excess, 0) / (2 * math.log2(self.rho))
+        octaves = math.log2(self.rho)
+        with_one = magnitude(mass * self.height) >> (octaves + math.log2(self.rho - 1) - 2)
+        return 1 + max(0 if with_one.is_zero else with_one.bits_above(error), 0) / (2 * octaves)
 
 
 class Surroundings:
@@ -66,7 +67,7 @@ class Surroundings:
             larger = self.ellipse(2 * best.rho if best.rho < 16 else best.rho**1.5, boxes=3)
             gain = nodes(best) - nodes(larger)
             best = larger if gain > 0 else best
-            if not gain > 0.5:
+            if not gain > Bounding.LEAST_SAVED_NODES:
                 break
         return best if nodes(best) <= most_nodes else None
 

@@ -146,4 +146,4 @@ def has_singular_edge(piece: Piece, side: int) -> bool:
     if not piece.is_analytic and not piece.panel.edges[side].is_given:  # a box would fail on any cut
         return not ball_at(piece.node, x=point).is_finite()
     nearby = disc(piece.panel.width() * arb((1, -GUARD_BITS))) + point
-    return not on_box(piece.node, True, x=nearby).is_finite()
+    return not any(on_box(piece.node, centred, x=nearby).is_finite() for centred in (False, True))

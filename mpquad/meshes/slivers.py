@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
 
-from flint import acb, arb
+from flint import acb, acb_poly, arb
 
 from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import working
@@ -138,12 +138,22 @@ def sliver_integral(series: Series, reach: arb, with_polynomials: bool = True) -
         if scale.growth:
             value += disc(term.factor(on.t).abs_upper() * _growth_integral(scale, on))
             continue
-        for j, coefficient in enumerate(term.polynomial.coeffs() if with_polynomials else []):
-            value += coefficient * _power_integral(scale.p + j, scale.k, on)
+        if with_polynomials:
+            value += _polynomial_integral(term, on)
         if not term.rest.is_zero():
             size = _power_integral(acb(scale.p.real + term.n), acb(scale.k.real), on).real
             value += term.rest * size if scale.is_real else disc(term.rest.abs_upper() * size)
     return value
+
+
+def _polynomial_integral(term: Term, on: Sliver) -> acb:
+    p, k, coefficients = term.scale.p, term.scale.k, term.polynomial.coeffs()
+    if k.is_zero() and p.real > -1:
+        divided = acb_poly([coefficient / (p + (j + 1)) for j, coefficient in enumerate(coefficients)])
+        return divided(acb(on.reach)) * (-(p + 1) * on.depth).exp()
+    return sum(
+        (c * _power_integral(p + j, k, on) for j, c in enumerate(coefficients) if not c.is_zero()), acb(0)
+    )
 
 
 def _power_integral(p: acb, k: acb, on: Sliver) -> acb:

@@ -305,7 +305,7 @@ class Refining:
     RATE_MARGIN = 1.08  # on the nodes that a rate predicts, since another round costs more
     MOST_GROWTH = 4  # of m in a round: an early rate is not trusted further,
     STEADY_SHARE = 0.1  # unless it is this close to the rate before
-    FINE_RUNGS = 32  # sizes an octave, for the last step of a single rule
+    STEADY_MARGIN = 1.03  # which then needs less of a margin
     STEPPING_STONE = 2.5  # times smaller than the final size: near enough to predict it
     LARGE_SIZE, LARGE_GROWTH = 160, 1.3  # a wave converges all at once, so a large rule grows in small steps
     EVEN_SHARE = 1.5  # a rule's nodes are π/2 times sparser in its middle; panels need more for their digits

@@ -43,8 +43,12 @@ def _with(executor: object, work: Callable[[], R]) -> R:
     return context.run(work)
 
 
+def has_executor() -> bool:
+    return _executor.get() is not None
+
+
 def is_spread(points: tuple[Array, ...], least: int) -> bool:
-    return _executor.get() is not None and len(points) > 1 and np.broadcast(*points).size >= least
+    return has_executor() and len(points) > 1 and np.broadcast(*points).size >= least
 
 
 def spread(method: Callable[..., Array], points: tuple[Array, ...]) -> Array:

@@ -13,7 +13,7 @@ from flint import arb
 from mpquad.arithmetic.scalars import objects
 from mpquad.arithmetic.types import Array, RealScalar
 from mpquad.formulas.constants import End, Exact, as_node, ball_of, compare, from_node, literal, minus, plus
-from mpquad.formulas.tree import PI, Node, X, call, number
+from mpquad.formulas.tree import ONE, PI, Node, X, call, number
 from mpquad.inputs.text import Formula
 from mpquad.measures.model import IDENTITY, Coefficients, Density, Lift, Model, Pearson
 from mpquad.tuning import GUARD_BITS
@@ -70,6 +70,8 @@ class JacobiModel(_Family):
     def frame(self) -> tuple[Exact, Exact]:
         if self._ends == STANDARD_INTERVAL:
             return IDENTITY
+        if isinstance(low := self._ends[0], Fraction) and isinstance(high := self._ends[1], Fraction):
+            return (low + high) / 2, (high - low) / 2
         left, right = map(as_node, self._ends)
         return from_node((left + right) / 2), from_node((right - left) / 2)
 
@@ -119,6 +121,8 @@ class JacobiModel(_Family):
         return 1 - _incomplete_beta(ball_of(minus(right, x)) / width, a, b)
 
     def _weight(self) -> tuple[Node, tuple[Exact, Exact]]:
+        if self.alpha == self.beta == 0:
+            return ONE, (self.beta, self.alpha)
         left, right = map(as_node, self._ends)
         return (right - X) ** as_node(self.alpha) * (X - left) ** as_node(self.beta), (self.beta, self.alpha)
 

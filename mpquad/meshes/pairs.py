@@ -16,9 +16,9 @@ from mpquad.meshes.panels import standard_weight
 from mpquad.rules.recipe import Recipe
 
 
-def ladder(m: float, rungs_an_octave: int = 8) -> int:
-    """The next of a few sizes, so that rules come from the cache."""
-    step = max(2, 2 ** math.floor(math.log2(m)) // rungs_an_octave)
+def ladder(m: float) -> int:
+    """The next of eight sizes an octave, so that rules come from the cache."""
+    step = max(2, 2 ** math.floor(math.log2(m)) // 8)
     return math.ceil(m / step) * int(step)
 
 

@@ -1,5 +1,6 @@
 """The cells that a scan calls for: of a callable right side, or of the rows of a callable kernel."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,17 +8,21 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude
 from mpquad.arithmetic.types import Array
+from mpquad.inputs.spreading import has_executor
 from mpquad.meshes.cells import Cell
 from mpquad.meshes.scan import fit_errors
 from mpquad.tuning import Resolving, Scanning
 
 
 class ScannedRows:
-    """Rows of values at the evenly spaced x, taken in strips that stay in the processor's cache."""
+    """Rows of values at the evenly spaced x, in strips that stay in the processor's cache.
+
+    An executor gets them in one piece, since each of its tasks has a cost.
+    """
 
     def __init__(self, rows_at: Callable[[Array], Array], count: int, x: Array) -> None:
         self._count, self._x = count, x
-        self._width = 1 << (Scanning.AT_A_TIME // count).bit_length() - 1
+        self._width = len(x) if has_executor() else 2 ** int(math.log2(Scanning.AT_A_TIME / count))
         factors = np.cos(np.outer(np.arange(1, Scanning.MIXTURES + 1), np.arange(count) ** 2))
         factors += np.sign(factors)
         self._strips, heights, mixtures = [], [], []

@@ -59,10 +59,10 @@ class Tracked(SizedPanel):
     def is_steady(self, agreement: float) -> bool:
         return abs(self._steadiness(agreement) - 1) < Refining.STEADY_SHARE
 
-    def size_for(self, agreement: float, missing: float) -> float:
+    def size_for(self, agreement: float, missing: float, margin: float = Refining.RATE_MARGIN) -> float:
         """The m that gains ``missing`` bits, if convergence is geometric."""
         rate, m = self._rate(agreement), self.m
-        return m + max(Refining.RATE_MARGIN * missing / rate + 1, m / 6) if rate > 0 else math.inf
+        return m + max(margin * missing / rate + 1, m / 6) if rate > 0 else math.inf
 
 
 class Mesher:
@@ -215,7 +215,8 @@ class Mesher:
             largest = 2 * m if predicted < 2 * m else 0
         if predicted <= largest and panel is None and tracked.is_steady(agreement):
             # The matrix costs far more than the rule, so a size from the cache would be no gain.
-            return [Tracked(None, min(ladder(predicted, Refining.FINE_RUNGS), largest), (m, agreement))]
+            least = tracked.size_for(agreement, missing, Refining.STEADY_MARGIN)
+            return [Tracked(None, min(math.ceil(least), largest), (m, agreement))]
         if predicted <= largest:
             size = min(predicted, Refining.MOST_GROWTH * m)
             if self.lines and size < predicted:  # rows are costly, so the step on the way is a small one

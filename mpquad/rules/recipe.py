@@ -10,7 +10,8 @@ from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, working
 from mpquad.arithmetic.scalars import as_balls, objects, read_only
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array, RealScalar
-from mpquad.formulas.constants import ball_of, mpfr_of
+from mpquad.cache import cached
+from mpquad.formulas.constants import Exact, ball_of, mpfr_of
 from mpquad.measures.model import Model
 from mpquad.rules import construction
 from mpquad.rules.construction import Points
@@ -74,13 +75,19 @@ class Recipe:
             return not (strictly and matrix.fixed)
         if support is None:
             return None
-        with working(ROUGH_BITS):
-            for end, wanted_above in zip(support, (matrix.order, 0)):
-                if not isinstance(end, float):
-                    above, on_end = position(self.measure, matrix, end)
-                    if (strictly and on_end) or above + (on_end and wanted_above > 0) != wanted_above:
-                        return False
+        for end, wanted_above in zip(support, (matrix.order, 0)):
+            if not isinstance(end, float):
+                above, on_end = self._position(end)
+                if (strictly and on_end) or above + (on_end and wanted_above > 0) != wanted_above:
+                    return False
         return True
+
+    def _position(self, end: Exact) -> tuple[int, bool]:
+        def find() -> tuple[int, bool]:
+            with working(ROUGH_BITS):
+                return position(self.measure, self.matrices[-1], end)
+
+        return cached(("position", self.measure.shape, self.matrices[-1], end), find, 0, 0)
 
     def shares(self) -> tuple[RealScalar, ...]:
         """The coefficients of the mixture, as gmpy2 floats at the working precision."""

@@ -12,7 +12,7 @@ from mpquad.errors import EvaluationError, PrecisionError
 from mpquad.inputs.functions import Function
 from mpquad.integrals.adaptive import Outcome, Subdivision
 from mpquad.integrals.overflows import false_drop
-from mpquad.integrals.smooth import Blocks
+from mpquad.integrals.smooth import Blocks, suits
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.scan import Scan
 from mpquad.tuning import GUARD_BITS, Coarse, Integration, Raising, Ties
@@ -55,8 +55,8 @@ def _in_doubles(
     with working(ROUGH_BITS):
         scan, outcome = Scan(factors, edges, budget), None
         evaluations = scan.evaluations
-        if is_coarse and len(factors) == 1 and evaluations:
-            blocks = Blocks(edges, scan)
+        if is_coarse and evaluations and suits(domain):
+            blocks = Blocks(edges, scan, factors[-1].expression)
             if blocks.are_distinct and evaluations + blocks.evaluations < budget:
                 outcome = blocks.integral(function, wanted)
                 evaluations += blocks.evaluations

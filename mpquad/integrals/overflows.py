@@ -26,13 +26,13 @@ def false_drop(factors: Sequence[Function], panels: Sequence[Panel], tolerance: 
     rungs = np.exp2(np.arange(0, sys.float_info.max_exp, Scanning.OCTAVES))
     x = np.unique(np.concatenate([-rungs, places, rungs]))
     x = x[(places[0] < x) & (x < places[-1])]
-    for k in _falls(x, heights(x), tolerance) if len(x) > 1 else ():
+    for k in falls(x, heights(x), tolerance) if len(x) > 1 else ():
         ends: Array | None = x[k : k + 2]
         while (
             ends is not None
             and len(inner := np.unique(np.linspace(ends[0], ends[1], Scanning.LEAST_POINTS))) > 2
         ):
-            ends = next((inner[j : j + 2] for j in _falls(inner, heights(inner), tolerance)), None)
+            ends = next((inner[j : j + 2] for j in falls(inner, heights(inner), tolerance)), None)
         if ends is not None and not any(edge.is_given and p in ends for edge, p in zip(edges, places)):
             low, high = ends[heights(ends).argsort()]
             if _overflows(factors, low) > _overflows(factors, high):
@@ -40,7 +40,7 @@ def false_drop(factors: Sequence[Function], panels: Sequence[Panel], tolerance: 
     return None
 
 
-def _falls(x: Array, heights: Array, tolerance: Magnitude) -> list[int]:
+def falls(x: Array, heights: Array, tolerance: Magnitude) -> list[int]:
     """The steps over which the height changes steeply, and from or to one that counts."""
     low, high = np.minimum(heights[:-1], heights[1:]), np.maximum(heights[:-1], heights[1:])
     counts = magnitudes(high) * magnitudes(np.maximum(np.abs(x[:-1]), np.abs(x[1:]))) > tolerance

@@ -118,12 +118,13 @@ def _changes(
         centre = ball_of(line.x_at(y))
         room = box.high - centre if side > 0 else centre - box.low
         unit = arb((side, math.floor(magnitude(room).log2)))
-        steps = objects(unit * arb((1, -int(k))) for k in octaves)
-        x, at = steps[:, None] * np.array([1, 0.5, 0.25]) + centre, objects([ball_of(y)])[:, None]
+        shares, at = np.array([1, 0.5, 0.25]), objects([ball_of(y)])[:, None]
         if system.is_float and not kernel.expression:
-            values = kernel.doubles(x.astype(float), at.astype(float))
+            steps = np.ldexp(float(unit), -octaves.astype(int))
+            values = kernel.doubles(steps[:, None] * shares + float(centre), at.astype(float))
         else:
-            values = kernel.balls(x, at)
+            steps = objects(unit * arb((1, -int(k))) for k in octaves)
+            values = kernel.balls(steps[:, None] * shares + centre, at)
         bends = values[:, 0] - 3 * values[:, 1] + 2 * values[:, 2]
         return magnitudes(bends), magnitudes(values[:, 0]), magnitudes(steps)
 

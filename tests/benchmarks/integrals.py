@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import scipy.integrate
 from cases import INTEGRALS, mpmath_callable, mpmath_number
-from measure import Row, best, compared, worst_of
+from measure import Row, compared, race, worst_of
 
 import mpquad as mq
 
@@ -38,13 +38,12 @@ def against_quad():
                 continue
             if not case.is_right(value):
                 continue
-            theirs[case.integrand] = best(
-                lambda f=function, e=ends: mpmath.quad(f, e), cold=False, seconds=0.2
-            )[0]
-        mq.integrate(case.integrand, case.ends)
-        ours[case.integrand], result = best(
-            lambda c=case: mq.integrate(c.integrand, c.ends), cold=False, seconds=0.2
-        )
+            (ours[case.integrand], result), (theirs[case.integrand], _) = race(
+                partial(mq.integrate, case.integrand, case.ends),
+                partial(mpmath.quad, function, ends),
+                rounds=40,
+                cold=False,
+            )
         assert case.is_right(result.value)
         counts[case.integrand] = result.evaluations / len(calls)
     work = f"`integrate`, geometric mean of the {len(ours)} listed integrals that both get right"

@@ -9,6 +9,7 @@ from cases import error
 from mpmath import mpf
 
 import mpquad as mq
+from mpquad.arithmetic.precision import EXTENDED_BITS
 
 INF = math.inf
 
@@ -24,6 +25,7 @@ INF = math.inf
         (lambda x: np.exp(-x * x), (-INF, INF), lambda: mpmath.sqrt(mpmath.pi)),
         (lambda x: 1 / (1 + x * x), (-INF, -1), lambda: mpmath.pi / 4),
         (lambda x: x**-3.0, (0.3, INF), lambda: mpf(50) / 9),
+        (lambda x: np.exp(x) / (1 + np.exp(x)) ** 2, (-INF, INF), lambda: 1),
         (np.cos, mq.Legendre((0, 1)).normalized(), lambda: mpmath.sin(1)),
     ],
 )
@@ -33,6 +35,23 @@ def test_a_smooth_callable_is_called_for_its_scan_and_once_more(f, over, exact):
     with mpmath.workdps(40):
         assert abs(result.value - exact()) <= result.error < 1e-14 * abs(result.value)
     assert len(calls) == 2 and sum(calls) == result.evaluations
+
+
+@pytest.mark.parametrize(
+    ("f", "measure", "exact"),
+    [
+        (np.cosh, mq.Hermite().normalized(), lambda: mpmath.exp(mpf(1) / 4)),
+        (lambda x: x * x, mq.Hermite().affine("10.1", 3).normalized(), lambda: mpf("10.1") ** 2 + 4.5),
+        (lambda x: np.exp(x / 2), mq.Laguerre(3), lambda: 96),
+        (lambda x: 1 / (1 + x), mq.Jacobi(0, 2, (0, "1/3")), lambda: mpmath.log(mpf(4) / 3) - mpf(5) / 18),
+    ],
+)
+def test_smooth_classical_weights(f, measure, exact):
+    calls = []
+    result = mq.integrate(lambda x: calls.append(x) or f(x), measure, "float64")
+    with mpmath.workdps(40):
+        assert abs(result.value - exact()) <= result.error < 1e-14 * result.value
+    assert len(calls) == 2 or EXTENDED_BITS == 53
 
 
 @pytest.mark.parametrize("right", ["1000.501", "1000.500001", "1000.5 + pi/10^5"])
@@ -68,6 +87,7 @@ def test_an_overflow_inside_does_not_end_a_divergent_tail(f):
     ("f", "exact"),
     [
         (lambda x: (1 + x**40) ** -0.03125, mpmath.beta(mpf(1) / 40, mpf(1) / 160) / 40),
+        (lambda x: (1 + x**32) ** -0.0625, mpmath.beta(mpf(1) / 32, mpf(1) / 32) / 32),
         (lambda x: 1 / (1 + np.exp(50 * (x - 520))), 520),
         (lambda x: 1 / np.cosh(x) + (x < 1000), 1000 + math.pi / 2),
     ],

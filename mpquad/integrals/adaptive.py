@@ -10,9 +10,10 @@ from flint import arb
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total, two_to
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
-from mpquad.arithmetic.scalars import to_fraction
+from mpquad.arithmetic.scalars import brief, to_fraction
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import ball_of, compare, place
+from mpquad.integrals.overflows import false_drop
 from mpquad.integrals.pair_sums import PairSum, PanelSum, first_size, largest_size
 from mpquad.integrals.tanh_sinh import TanhSinhSum
 from mpquad.meshes.pairs import ladder
@@ -83,6 +84,8 @@ class Subdivision:
                 else:
                     for part in sums:
                         self._check_remainders(part, target)
+                    if trouble := self._overflow(sums, target):
+                        return Outcome(value, Magnitude.INFINITE, size, sums, trouble)
                     return Outcome(value, error + (noise << 1), size, sums)
             except Stuck as stuck:
                 error = (
@@ -235,6 +238,14 @@ class Subdivision:
             if holds_much:
                 raise Stuck(f"the integrand grows too quickly near x = {point}", diverges=True)
             raise Stuck(f"the integrand is singular near x = {point}; name the exact place in points")
+
+    def _overflow(self, sums: list[PanelSum], target: Magnitude) -> str:
+        is_slow = any(isinstance(part, TanhSinhSum) and part.panel.open_side is not None for part in sums)
+        panels = [part.panel for part in sums]
+        x = false_drop(self.integrand, panels, target, is_slow) if self.integrand.coarse else None
+        return (
+            "" if x is None else f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
+        )
 
     @staticmethod
     def _check_remainders(part: PanelSum, target: Magnitude) -> None:

@@ -7,11 +7,9 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, digits_in, working
-from mpquad.arithmetic.scalars import brief
 from mpquad.errors import EvaluationError, PrecisionError
 from mpquad.inputs.functions import Function
 from mpquad.integrals.adaptive import Outcome, Subdivision
-from mpquad.integrals.overflows import false_drop
 from mpquad.integrals.smooth import Blocks, suits
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.scan import Scan
@@ -64,11 +62,6 @@ def _in_doubles(
             return outcome.times(domain.factor()), evaluations, domain
     domain = replace(domain, cuts=tuple(scan.cuts))
     outcome, more = _at_bits(function, domain, ROUGH_BITS, wanted, budget, in_doubles=is_coarse)
-    with working(ROUGH_BITS):
-        panels, tolerance = [part.panel for part in outcome.sums], outcome.error / magnitude(domain.factor())
-        if panels and not outcome.trouble and (x := false_drop(factors, panels, tolerance)) is not None:
-            trouble = f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
-            outcome = replace(outcome, error=Magnitude.INFINITE, trouble=trouble)
     return outcome, evaluations + more, domain
 
 

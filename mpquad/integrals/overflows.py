@@ -11,19 +11,25 @@ from mpquad.arithmetic.types import Array
 from mpquad.formulas.constants import ball_of
 from mpquad.inputs.functions import Function
 from mpquad.meshes.panels import Panel
+from mpquad.meshes.sampling import Integrand
 from mpquad.meshes.scan import rough_values
 from mpquad.tuning import Integration, Scanning
 
 
-def false_drop(factors: Sequence[Function], panels: Sequence[Panel], tolerance: Magnitude) -> float | None:
-    """A place where the product jumps down, by enough to matter, just as a callable overflows."""
+def false_drop(
+    integrand: Integrand, panels: Sequence[Panel], tolerance: Magnitude, is_slow: bool
+) -> float | None:
+    """A place where it jumps down, by enough to matter, just as a callable overflows.
+
+    It is looked for between the panels' edges, and to the end of the doubles if a tail ``is_slow``.
+    """
 
     def heights(x: Array) -> Array:
-        return np.abs(math.prod(rough_values(factor, x) for factor in factors))
+        return np.abs(math.prod(rough_values(factor, x) for factor in integrand.factors))
 
     edges = [panels[0].left, *(panel.right for panel in panels)]
     places = [e.point if isinstance(e.point, float) else float(ball_of(e.point)) for e in edges]
-    rungs = np.exp2(np.arange(0, sys.float_info.max_exp, Scanning.OCTAVES))
+    rungs = np.exp2(np.arange(0, sys.float_info.max_exp if is_slow else 0, Scanning.OCTAVES))
     x = np.unique(np.concatenate([-rungs, places, rungs]))
     x = x[(places[0] < x) & (x < places[-1])]
     for k in falls(x, heights(x), tolerance) if len(x) > 1 else ():
@@ -35,7 +41,7 @@ def false_drop(factors: Sequence[Function], panels: Sequence[Panel], tolerance: 
             ends = next((inner[j : j + 2] for j in falls(inner, heights(inner), tolerance)), None)
         if ends is not None and not any(edge.is_given and p in ends for edge, p in zip(edges, places)):
             low, high = ends[heights(ends).argsort()]
-            if _overflows(factors, low) > _overflows(factors, high):
+            if _overflows(integrand.coarse, low) > _overflows(integrand.coarse, high):
                 return float(low)
     return None
 
@@ -51,6 +57,5 @@ def _overflows(factors: Sequence[Function], x: float) -> int:
     seen: list[str] = []
     with np.errstate(over="call", call=lambda kind, _: seen.append(kind)):
         for factor in factors:
-            if not factor.takes_any_precision:
-                factor.doubles(np.array([x]))
+            factor.doubles(np.array([x]))
     return len(seen)

@@ -21,7 +21,7 @@ from flint import arb
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitudes
 from mpquad.arithmetic.matrices import BallBlocks, BallMatrix, Factors, RefinedFactors
-from mpquad.arithmetic.scalars import as_doubles
+from mpquad.arithmetic.scalars import as_doubles, objects
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.solvers.causal import CausalFactors
@@ -95,20 +95,15 @@ class BlockSystem:
             return CausalFactors(phi(), stages, self.system)
         if self.system.is_float or self._blocks.is_scaled:
             return self.system.factor(phi())
-        thetas = [set(self._blocks.theta(j)) if with_theta else {arb(1)} for j in parts]
-        if any(len(theta) != 1 for theta in thetas):
+        thetas = [self._blocks.theta(j) if with_theta else objects([arb(1)]) for j in parts]
+        if any((own != own[0]).any() for own in thetas):
             return self.system.factor(phi())
         # With one θ for a part, its blocks serve as they are, here and in the interpolants.
-        shares, blocks = (
-            [theta.pop() for theta in thetas],
-            [[self._blocks.block(i, j) for j in parts] for i in parts],
-        )
-        doubles = np.block(
-            [[as_doubles(b) * float(share) for b, share in zip(row, shares)] for row in blocks]
-        )
-        return RefinedFactors(
-            BallBlocks([list(map(self.prepared, row)) for row in blocks], shares), doubles, phi
-        )
+        shares = [own[0] for own in thetas]
+        blocks = [[self._blocks.block(i, j) for j in parts] for i in parts]
+        doubles = [[as_doubles(block) * float(share) for block, share in zip(row, shares)] for row in blocks]
+        matrix = BallBlocks([list(map(self.prepared, row)) for row in blocks], shares)
+        return RefinedFactors(matrix, np.block(doubles), phi)
 
     def prepared(self, entries: Array) -> BallMatrix:
         """Handing balls to FLINT costs as much as one product, and makes the next ones five times quicker."""

@@ -83,6 +83,12 @@ def test_an_overflow_inside_does_not_end_a_divergent_tail(f):
         mq.integrate(f, (0, INF), "float64")
 
 
+def test_nor_does_it_in_the_integral_of_a_solution():
+    solution = mq.Fredholm("exp(-x-y)", 1, (0, INF)).solve(dps="float64")
+    with pytest.raises(mq.ConvergenceError, match="overflows"):
+        solution.integral(lambda x: x / (1 + x * x))
+
+
 @pytest.mark.parametrize(
     ("f", "exact"),
     [

@@ -10,6 +10,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitudes
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.constants import ball_of
 from mpquad.inputs.functions import Function
+from mpquad.inputs.routines import Routine
 from mpquad.meshes.panels import Panel
 from mpquad.meshes.sampling import Integrand
 from mpquad.meshes.scan import rough_values
@@ -57,5 +58,6 @@ def _overflows(factors: Sequence[Function], x: float) -> int:
     seen: list[str] = []
     with np.errstate(over="call", call=lambda kind, _: seen.append(kind)):
         for factor in factors:
-            factor.doubles(np.array([x]))
+            # Without an axis it passes for a scalar, and its arithmetic is still NumPy's.
+            factor.doubles(np.array(x if isinstance(factor, Routine) else [x]))
     return len(seen)

@@ -1,6 +1,7 @@
 """Products and factorisations of I + A: LAPACK for doubles, FLINT for more digits."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, chain, pairwise
@@ -95,13 +96,17 @@ def _fixed_point(matrix: Any, sizes: list[Magnitude]) -> Any:
     return ((matrix + large).mid() - large).mid()
 
 
-def _times(left: Any, right: Any) -> Any:
+def _alike(left: Any, right: Any) -> tuple[Any, Any]:
     """python-flint 0.8 does not mix real and complex matrices."""
-    return left * right if type(left) is type(right) else acb_mat(left) * acb_mat(right)
+    return (left, right) if type(left) is type(right) else (acb_mat(left), acb_mat(right))
+
+
+def _times(left: Any, right: Any) -> Any:
+    return operator.mul(*_alike(left, right))
 
 
 def _plus(left: Any, right: Any) -> Any:
-    return left + right if type(left) is type(right) else acb_mat(left) + acb_mat(right)
+    return operator.add(*_alike(left, right))
 
 
 def product(left: Array, right: Array) -> Array:
@@ -158,9 +163,7 @@ def _by_halves(matrix: Array) -> Ball:
     (a, b), (c, d) = (
         np.split(rows, [len(matrix) // 2], axis=1) for rows in np.split(matrix, [len(matrix) // 2])
     )
-    left, right = _to_flint(a), _to_flint(b)
-    if type(left) is not type(right):
-        left, right = acb_mat(left), acb_mat(right)
+    left, right = _alike(_to_flint(a), _to_flint(b))
     rest = d - _from_flint(_times(_to_flint(c), left.solve(right, algorithm="approx")))
     return (_by_halves(a) * _by_halves(midpoints(rest))).mid()
 

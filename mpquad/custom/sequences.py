@@ -179,15 +179,8 @@ class Listed:
 
     def __init__(self, values: tuple[Exact, ...]) -> None:
         self.values = values
-        self._hash = hash(
-            tuple(
-                [
-                    value.as_integer_ratio()
-                    for value in values[:: 1 + len(values) // 1000]
-                    if type(value) is Fraction
-                ]
-            )
-        )
+        sample = values[:: 1 + len(values) // 1000]
+        self._hash = hash(tuple(value.as_integer_ratio() for value in sample if type(value) is Fraction))
 
     def __hash__(self) -> int:
         return self._hash

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import gmpy2
-from flint import arb, fmpq
+from flint import arb
 
 from mpquad.arithmetic.precision import current_bits, working
 from mpquad.arithmetic.scalars import brief, real_ball, to_fraction, to_mpfr, to_mpmath
@@ -149,8 +149,6 @@ def from_node(node: Node) -> Exact:
 
 
 def ball_of(value: Finite) -> arb:
-    if type(value) is Fraction:
-        return arb(fmpq(*value.as_integer_ratio()))
     return value.ball() if isinstance(value, Irrational) else real_ball(value)
 
 

@@ -240,12 +240,13 @@ class Subdivision:
             raise Stuck(f"the integrand is singular near x = {point}; name the exact place in points")
 
     def _overflow(self, sums: list[PanelSum], target: Magnitude) -> str:
+        if not self.integrand.coarse:
+            return ""
         is_slow = any(isinstance(part, TanhSinhSum) and part.panel.open_side is not None for part in sums)
-        panels = [part.panel for part in sums]
-        x = false_drop(self.integrand, panels, target, is_slow) if self.integrand.coarse else None
-        return (
-            "" if x is None else f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
-        )
+        x = false_drop(self.integrand, [part.panel for part in sums], target, is_slow)
+        if x is None:
+            return ""
+        return f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
 
     @staticmethod
     def _check_remainders(part: PanelSum, target: Magnitude) -> None:

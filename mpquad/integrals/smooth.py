@@ -24,14 +24,13 @@ from mpquad.integrals.adaptive import Outcome
 from mpquad.integrals.overflows import falls
 from mpquad.integrals.pair_sums import hidden_peak
 from mpquad.measures.families import JacobiModel
+from mpquad.meshes.coarse import ROUNDING
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.pairs import pair
 from mpquad.meshes.panels import UNIT_INTERVAL, Edge
 from mpquad.meshes.scan import Scan, graded
 from mpquad.rules.newton import to_extended
 from mpquad.tuning import Coarse, Integration, Scanning
-
-_ROUNDING = 2.0 ** (1 - FLOAT_BITS)
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def _rule() -> _Rule:
         checks = np.zeros((len(t) + 2, 3))
         checks[:-2] = np.array([own.weights * factors for factors in (own.null_signs, *own.to_ends)]).T
     checks[-2, 1] = checks[-1, 2] = -1
-    return _Rule(np.append(t, [_ROUNDING, 1 - _ROUNDING]), weights, checks * [1, float(t[0]), float(t[0])])
+    return _Rule(np.append(t, [ROUNDING, 1 - ROUNDING]), weights, checks * [1, float(t[0]), float(t[0])])
 
 
 def _in_hardware(point: Point) -> tuple[float, float]:
@@ -62,7 +61,7 @@ def _in_hardware(point: Point) -> tuple[float, float]:
     leading = float(ball)
     if (ball - leading).is_zero():
         return leading, 0.0
-    return cast(float, np.longdouble(leading) + float(ball - leading)), abs(leading) * 2.0**-EXTENDED_BITS
+    return cast(float, to_extended(to_mpfr(ball))), abs(leading) * 2.0**-EXTENDED_BITS
 
 
 def suits(domain: Domain) -> bool:
@@ -113,7 +112,7 @@ class Blocks:
         heights = np.abs(both[0])
         values, radii = (
             both[0] * self._widths,
-            (np.abs(both[1] - both[0]) + _ROUNDING * heights) * self._widths,
+            (np.abs(both[1] - both[0]) + ROUNDING * heights) * self._widths,
         )
         terms, radii = values[:, :-2] * rule.weights, radii[:, :-2] * rule.weights
         sizes, errors = np.abs(terms).sum(axis=1), np.abs(values @ rule.checks).sum(axis=1)

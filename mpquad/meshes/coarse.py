@@ -15,7 +15,7 @@ from mpquad.inputs.routines import Routine
 from mpquad.meshes.panels import Panel
 from mpquad.tuning import Coarse
 
-_ROUNDING = 2.0 ** (1 - FLOAT_BITS)
+ROUNDING = 2.0 ** (1 - FLOAT_BITS)
 _SLOPE_STEPS, _SLOPE_ROOM = (-61, 37), 2.0**28  # in units of the last place; uneven, so that roundings show
 _HOLE_WIDTHS = 2.0**-40, 2.0**-24
 
@@ -33,7 +33,7 @@ def blurred_values(routine: Function, x: Array, panel: Panel) -> Array:
         is_left = points - low < high - points
         neighbours = np.nextafter(points, np.where(is_left, np.inf, -np.inf))
         values, moved = routine.doubles(np.concatenate([points, neighbours])).reshape(2, -1)
-        least = np.abs(values) * _ROUNDING
+        least = np.abs(values) * ROUNDING
         change = np.abs(moved - values)
         radii = np.where(np.isfinite(change), change, 0) + least
         if values.dtype == float and (radii <= Coarse.BLURRED * least).all() and np.isfinite(radii.sum()):
@@ -65,7 +65,7 @@ def _correct(routine: Function, x: Array, points: Array, values: Array, radii: A
     unit = np.spacing(np.abs(at))
     before, after = np.split(routine.doubles(np.concatenate([at + back * unit, at + on * unit])), 2)
     change = (after - before) / (on - back)
-    noise = 2 * np.abs(after - on * change - own) + 2 * np.abs(own) * _ROUNDING
+    noise = 2 * np.abs(after - on * change - own) + 2 * np.abs(own) * ROUNDING
     better = noise < radii[chosen]
     values[chosen[better]] += (change * (x[chosen] - as_balls(at)).astype(float) / unit)[better]
     radii[chosen[better]] = noise[better]
@@ -88,4 +88,4 @@ def _sharpen(routine: Routine, x: Array, values: Array, radii: Array, chosen: Ar
             return
         # The same value as before means that the argument was rounded all the same.
         if cmath.isfinite(value) and value != values[k] and (np.iscomplexobj(values) or not value.imag):
-            values[k], radii[k] = value if np.iscomplexobj(values) else value.real, 2 * _ROUNDING * abs(value)
+            values[k], radii[k] = value if np.iscomplexobj(values) else value.real, 2 * ROUNDING * abs(value)

@@ -34,9 +34,8 @@ class Ellipse:
         return (4 * mass * self.height / arb(self.rho) ** (2 * n - 1) / (arb(self.rho) - 1)).abs_upper()
 
     def nodes_for(self, error: Magnitude, mass: arb) -> float:
-        octaves = math.log2(self.rho)
-        with_one = magnitude(mass * self.height) >> (octaves + math.log2(self.rho - 1) - 2)
-        return 1 + max(0 if with_one.is_zero else with_one.bits_above(error), 0) / (2 * octaves)
+        excess = magnitude(self.error(1, mass)).bits_above(error) if self.height > 0 else 0
+        return 1 + max(excess, 0) / (2 * math.log2(self.rho))
 
 
 class Surroundings:

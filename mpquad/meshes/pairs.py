@@ -17,8 +17,8 @@ from mpquad.rules.recipe import Recipe
 
 
 def ladder(m: float) -> int:
-    """The next of eight sizes an octave, so that rules come from the cache."""
-    step = max(2, 2 ** math.floor(math.log2(m)) // 8)
+    """The next of a few sizes, so that rules come from the cache."""
+    step = max(2, 2 ** (math.floor(math.log2(m)) - 3))
     return math.ceil(m / step) * int(step)
 
 

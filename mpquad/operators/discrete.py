@@ -246,19 +246,12 @@ class DiscreteOperator:
         """``exact`` are the same points before rounding."""
         if self.is_anchored:
             return self._product.at(y, exact).__getitem__
-        known: dict[int, Array] = {}
-
-        def rows(part: int) -> Array:
-            if part not in known:
-                known[part] = self._rows(part, y)
-            return known[part]
-
-        return rows
+        return cache(partial(self._rows, y=y))
 
     def rows_across(self, window: tuple[Exact, Exact], y: Array) -> "Rows":
         """At the operator's ``probes``."""
         if self._is_mirrored and window == self.operator.measure.ends and len(y) == Accepting.PROBES:
-            return cache(lambda part: self._rows(part, y, is_mirrored=True))
+            return cache(partial(self._rows, y=y, is_mirrored=True))
         return self.rows_at(y)
 
     def block(self, row_part: int, part: int) -> Array:

@@ -88,21 +88,27 @@ def test_what_is_taken_for_symmetric_is():
     assert found > 300
 
 
-@pytest.mark.parametrize("solver", ["direct", "split"])
-@pytest.mark.parametrize("m, dps", [(70, 20), (700, "float64")])
-def test_half_of_the_values_give_the_same_solution(monkeypatch, m, dps, solver):
+@pytest.fixture
+def counts(monkeypatch):
+    """Of the kernel's values, call by call."""
     counts, attempt = [], Formula.attempt
 
     def counting(self, system, *points):
         counts.append(np.broadcast(*points).size * (len(points) == 2))
         return attempt(self, system, *points)
 
+    monkeypatch.setattr(Formula, "attempt", counting)
+    return counts
+
+
+@pytest.mark.parametrize("solver", ["direct", "split"])
+@pytest.mark.parametrize("m, dps", [(70, 20), (700, "float64")])
+def test_half_of_the_values_give_the_same_solution(counts, m, dps, solver):
     def at_a_third(kernel):
         counts.clear()
         equation = mq.Fredholm(kernel, "1 + y", mq.Jacobi(1, "1/2"))
         return equation.solve(m, rule="weighted_averaged", solver=solver, dps=dps)("1/3"), sum(counts)
 
-    monkeypatch.setattr(Formula, "attempt", counting)
     (value, half), (hidden, whole) = map(at_a_third, ["exp(i*(x-y)^2)", "exp(i*(x*x - 2*x*y + y^2))"])
     assert error(value, hidden) < (1e-13 if dps == "float64" else 1e-19)
     assert half < 0.65 * whole
@@ -119,14 +125,7 @@ def test_half_of_the_values_give_the_same_solution(monkeypatch, m, dps, solver):
         ("cos(2*x - y)", mq.Jacobi(3, 2), 1),
     ],
 )
-def test_a_mirrored_kernel_against_a_plain_nystrom_method(monkeypatch, kernel, over, share, m):
-    counts, attempt = [], Formula.attempt
-
-    def counting(self, system, *points):
-        counts.append(np.broadcast(*points).size * (len(points) == 2))
-        return attempt(self, system, *points)
-
-    monkeypatch.setattr(Formula, "attempt", counting)
+def test_a_mirrored_kernel_against_a_plain_nystrom_method(counts, kernel, over, share, m):
     solution = mq.Fredholm(kernel, "exp(y)", over).solve(m, rule="weighted_averaged", dps=20)
     assert sum(counts) <= share * (2 * m + 1) ** 2
     x, weights = mq.weighted_averaged(over, m, "float64")

@@ -27,6 +27,8 @@ class Ties:
     """When is a number that keeps cancelling taken to be zero? No finite precision can prove it."""
 
     CONSTANT_BITS = 4096  # far beyond any coincidence among typed constants, and still milliseconds
+    ORDINARY_BITS = 64  # numbers within so many octaves of 1 are covered by that
+    MOST_BITS = 2**17  # one value of a special function then takes seconds
     SUM_BITS = 1400  # less, since every value of a sum or integral is computed again
     COEFFICIENT_BITS = 400  # less again, since a computed recurrence takes seconds
     EVALUATIONS = 30_000  # the most that is spent on confirming that an integral is zero
@@ -151,6 +153,14 @@ class Bounding:
     OUTLINE_BITS = 30  # of a mesh that just has to show where the features are
     MOST_SUBSTITUTIONS = 3  # one for each level of an iterated logarithm
     MERGED_OCTAVES = 20  # tanh-sinh and Jacobi rules resolve this much grading by themselves
+
+
+class Stalling:
+    """When do samples take over a panel from its bounds?"""
+
+    PANELS = 32  # where bounds need more than so many, and samples need a few, samples are much quicker
+    FIRST_HALVINGS, HALVINGS_A_TRY = 3, 4  # that have failed; what is merely hard pays for a try seldom
+    EVALUATIONS_A_BIT = 4  # for one try: about four panels
 
 
 class Oscillating:

@@ -79,6 +79,12 @@ def power_of_two(log: float) -> arb:
     return (arb(2 ** (log - whole)) * arb((1, whole))).mid()
 
 
+def widened(ball: Ball, radius: arb) -> Ball:
+    """In each of its parts."""
+    around = arb(0, radius.abs_upper())
+    return ball + (acb(around, around) if isinstance(ball, acb) else around)
+
+
 def objects(values: Iterable[object]) -> Array:
     """A one-dimensional array of multiprecision numbers."""
     return np.fromiter(values, dtype=object)

@@ -8,12 +8,13 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, cmp_to_key
+from itertools import count
 
 import gmpy2
 import numpy as np
 from flint import arb
 
-from mpquad.arithmetic.precision import Precision, current_bits
+from mpquad.arithmetic.precision import Precision, current_bits, working
 from mpquad.arithmetic.scalars import objects, real_ball, to_mpfr
 from mpquad.arithmetic.types import Array, RealScalar
 from mpquad.custom.computed import Computed, until_settled, whole_or_unknown
@@ -27,7 +28,7 @@ from mpquad.formulas.tree import Node, X, call, combine
 from mpquad.inputs.derived import product_of
 from mpquad.inputs.text import Formula
 from mpquad.measures.model import Coefficients, Density, Lift, Model
-from mpquad.tuning import Raising
+from mpquad.tuning import GUARD_BITS, Raising
 
 _ORDER = cmp_to_key(compare)
 
@@ -222,6 +223,12 @@ class TimesPolynomial(_Combined):
     def raw_mass(self) -> arb:
         if mean := self._mean():
             return self._base.mass() * real_ball(mean)
+        bits = current_bits()
+        for extra in (GUARD_BITS * 4**k for k in count()) if self._base.pearson else ():
+            with working(bits + extra):
+                enclosed = real_ball(self._run(0, ball_lift)[1])
+            if enclosed.rel_accuracy_bits() >= bits:  # it is positive, so that ends
+                return self._base.mass() * enclosed
         # As a recurrence, the mean is computed at rising precisions until it stands.
         value = until_settled(
             lambda: (objects([]), objects([self._run(0, mpfr_of)[1]])), Raising.MOST_POINT_BITS

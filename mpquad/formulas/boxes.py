@@ -13,8 +13,8 @@ from mpquad.arithmetic.scalars import NAN
 from mpquad.formulas.bessel import AIRY
 from mpquad.formulas.calculus import derivative, logarithmic_derivative
 from mpquad.formulas.evaluation import ball_at, constant, is_real, touches_cut
-from mpquad.formulas.identities import conjugate
-from mpquad.formulas.library import FUNCTIONS, PIECEWISE
+from mpquad.formulas.identities import NoConjugate, conjugate
+from mpquad.formulas.library import FUNCTIONS, JUMPS, PIECEWISE
 from mpquad.formulas.ranges import as_ball, range_of, spanned
 from mpquad.formulas.tree import Node, X, call
 
@@ -103,10 +103,15 @@ class _Bounds:
 
     def _piece(self, node: Node, last: acb) -> acb:
         op, first = node.op, self.of(node.args[0]) if len(node.args) > 1 else last
+        if any(is_real(part) and not self.of(part).imag.is_zero() for part in _in_y(node)):  # on a cut
+            return _NO_BOUND
         if not all(map(is_real, node.args)):
             if op not in ("re", "im", "abs"):
                 return _NO_BOUND
-            mirrored = self.of(conjugate(node.args[0]))
+            try:
+                mirrored = self.of(conjugate(node.args[0]))
+            except NoConjugate:
+                return _NO_BOUND
             if op == "abs":
                 return (last * mirrored).sqrt(analytic=True)
             return (last + mirrored) / 2 if op == "re" else (last - mirrored) / acb(0, 2)
@@ -143,7 +148,11 @@ class _Bounds:
         """Without a zero in the box it is analytic, and its imaginary part changes as f' / f allows."""
         principal = _logarithm(value)
         if principal.is_finite() or not (
-            self._winds and is_real(node) and value.is_finite() and (least := self._least(node)) > 0
+            self._winds
+            and is_real(node)
+            and value.is_finite()
+            and not _jumps_in_y(node)
+            and (least := self._least(node)) > 0
         ):
             return principal
         angle = _logarithm(_Bounds({name: z.mid() for name, z in self._box.items()}, False).of(node)).imag
@@ -189,6 +198,8 @@ class _Bounds:
 
     def _from_centre(self, node: Node) -> acb:
         """By the mean value theorem: for a sum, of itself; for a product, of its logarithm."""
+        if _jumps_in_y(node):
+            return _NO_BOUND
         plain, change = _Bounds(self._box, False), acb(0)
         for name in node.variables:
             slope = (derivative if node.op == "add" else logarithmic_derivative)(node, name)
@@ -197,6 +208,15 @@ class _Bounds:
             change += plain.of(slope) * (self._box[name] - self._box[name].mid())
         centre = _Bounds({name: z.mid() for name, z in self._box.items()}, False).of(node)
         return centre + change if node.op == "add" else centre * change.exp()
+
+
+def _in_y(node: Node) -> list[Node]:
+    """The parts that depend on y alone, and so need not be analytic."""
+    return [part for part in node.walk() if part.variables == {"y"}] if "y" in node.variables else []
+
+
+def _jumps_in_y(node: Node) -> bool:
+    return any(part.op in JUMPS for part in _in_y(node))
 
 
 def _square(z: acb) -> acb:

@@ -1,17 +1,20 @@
 """A tree on a stretch of the real line, rewritten as the analytic function that it is there.
 
 Kinks and jumps become the piece that holds, and values on a branch cut are moved off it. Where that is not
-one function all the way, the result is the points at which to cut.
+one function all the way, the result is the points at which to cut. What is unknown stays as it is.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from flint import acb
 
 from mpquad.arithmetic.scalars import real_ball, to_fraction
+from mpquad.errors import PrecisionError
+from mpquad.formulas.algebra import vanishes
 from mpquad.formulas.constants import Finite, ball_of, distance
-from mpquad.formulas.evaluation import ball_at, is_real, touches_cut
-from mpquad.formulas.identities import BY_LOGARITHMS, OUTSIDE_THE_DOMAIN, conjugate, parts
+from mpquad.formulas.evaluation import ball_at, constant_sign, is_real, touches_cut
+from mpquad.formulas.identities import BY_LOGARITHMS, OUTSIDE_THE_DOMAIN, NoConjugate, conjugate, parts
 from mpquad.formulas.library import FUNCTIONS, PIECEWISE, has_cut, piece_of
 from mpquad.formulas.ranges import Range, as_ball, range_of, spanned
 from mpquad.formulas.tree import IMAGINARY_UNIT as I, ONE, PI, ZERO, Node, call
@@ -57,24 +60,28 @@ class _Stretch:
 
     def _from_arguments(self, node: Node) -> tuple[Node, bool]:
         args, flags = zip(*map(self.resolved, node.args))
-        if (node.op == "mul" and args[1].equals(0)) or (node.op in ("mul", "div") and args[0].equals(0)):
+        if node.op == "mul" and ZERO in args:
             return ZERO, True
-        if all(flags) and (node.op in PIECEWISE or node.op in ("pow", "sqrt", "log") or has_cut(node)):
-            args = tuple(parts(arg)[0] if parts(arg)[1].equals(0) else arg for arg in args)
-        if args != node.args:
+        if args != node.args or not all(flags):
             return self.resolved(call(node.op, *args)) if all(flags) else (call(node.op, *args), False)
-        if not all(flags):
-            return node, False
         try:
             rewritten = self._rewritten(node)
         except _Undecided as undecided:
             self.cuts += undecided.cuts
+            return node, False
+        except (NoConjugate, PrecisionError):  # two zeros cannot be put in order
             return node, False
         return (node, True) if rewritten is node else self.resolved(rewritten)
 
     def _rewritten(self, node: Node) -> Node:
         """The node itself if it is analytic as it stands."""
         op, z = node.op, node.args[-1]
+        if op in PIECEWISE or op in ("pow", "div") or has_cut(node):
+            args = tuple(map(self._simplest, node.args))
+            if args != node.args:
+                return call(op, *args)
+        if op == "div" and node.args[0] == ZERO and not self._is_lost(z):
+            return ZERO
         if op in PIECEWISE:
             return self._piece(op, node.args[0], z)
         if op == "pow" and z.is_whole:
@@ -89,11 +96,26 @@ class _Stretch:
                 self._floor(z)
         elif has_cut(node) and z.variables:
             return self._beside_cut(node)
+        elif has_cut(node):
+            with suppress(_Undecided):  # it is analytic in its order, even on the cut
+                return self._beside_cut(node)
         elif op in FUNCTIONS:
             for pole in FUNCTIONS[op].breaks(*node.args):
                 if pole.variables and is_real(pole):
                     self._avoid_zero(pole)
         return node
+
+    def _is_lost(self, z: Node) -> bool:
+        """Whether a value cannot be told from 0. If one can, the tree does not vanish all the way."""
+        return bool(ball_at(z, x=real_ball(self._middle)).contains(0))
+
+    def _simplest(self, z: Node) -> Node:
+        """Without an imaginary part that vanishes, and 0 if all does."""
+        if not is_real(z):
+            with suppress(NoConjugate):
+                real, imag = parts(z)
+                z = real if self._is_lost(imag) and vanishes(imag) else z
+        return ZERO if self._is_lost(z) and vanishes(z) else z
 
     def _beside_cut(self, node: Node) -> Node:
         op, z, entry = node.op, node.args[-1], FUNCTIONS[node.op]
@@ -122,24 +144,26 @@ class _Stretch:
             return call("sqrt", Node("real", (z * conjugate(z),)))
         if op in ("floor", "ceil"):
             return self._floor(z) if op == "floor" else -self._floor(-z)
-        return piece_of(op, self._sign(first - z if op in ("min", "max") else z), first, z)
+        switch = self._simplest(first - z) if op in ("min", "max") else z
+        return piece_of(op, self._sign(switch), first, z)
 
     def _off_the_cut(self, node: Node) -> Node:
         """log z = log(z / w) + log w, for a w that turns z away from the negative axis."""
         z = node.args[0]
+        if z == ZERO:
+            return ZERO if self._sign(parts(node.args[1])[0]) > 0 else ONE / ZERO
         if not z.variables:
-            return ZERO if z.equals(0) else call("exp", node.args[1] * call("log", z))
+            return call("exp", node.args[1] * call("log", z))
         if is_real(z):
-            if self._sign(z) >= 0:
+            if self._sign(z) > 0:
                 return node
             turned, angle = -z, I * PI
         elif not touches_cut(call("log", z), acb(as_ball(self._range(z)))) or self._is_positive(parts(z)[0]):
             return node
-        elif side := self._sign(parts(z)[1]):
+        else:
+            side = self._sign(parts(z)[1])
             turned, angle = -side * I * z, side * I * PI / 2
             self._done[call("log", turned)] = call("log", turned), True
-        else:
-            return call(node.op, parts(z)[0], *node.args[1:])
         if node.op == "log":
             return call("log", turned) + angle
         exponent = node.args[1] if node.op == "pow" else ONE / 2
@@ -151,38 +175,45 @@ class _Stretch:
             self._sign(z)
         elif as_ball(self._range(z)).contains(0):
             real, imag = parts(z)
-            if not any(self._keeps_sign(part) and self._sign(part) for part in (real, imag)):
-                self._sign(real if self._sign(imag) == 0 else imag)
+            if not (self._has_no_zero(real) or self._has_no_zero(imag)):
+                self._sign(imag)
 
     def _floor(self, z: Node) -> Node:
-        whole = ball_at(z, x=real_ball(self._middle)).real.mid().floor().unique_fmpz()
+        """A rounded value proposes it, and signs decide."""
+        whole = (ball_at(z, x=real_ball(self._middle)).real + 0.5).mid().floor().unique_fmpz()
         if whole is None:
             raise _Undecided([])
-        self._sign(z - int(whole) - 1)
-        return ONE * (int(whole) - (self._sign(z - int(whole)) < 0))
+        below = int(whole) - (self._sign(self._simplest(z - int(whole))) < 0)
+        if self._sign(self._simplest(z - below)) < 0 or self._sign(self._simplest(z - below - 1)) >= 0:
+            raise _Undecided([])
+        return ONE * below
 
     def _range(self, z: Node) -> Range | acb:
         return range_of(z, x=spanned(*map(ball_of, self._ends)))
 
-    def _keeps_sign(self, z: Node) -> bool:
+    def _has_no_zero(self, z: Node) -> bool:
+        """Whether that is known."""
         if z not in self.zero_free and zeros(z, *self._ends) == []:
             self.zero_free.add(z)
         return z in self.zero_free
 
     def _is_positive(self, z: Node) -> bool:
-        return self._keeps_sign(z) and self._sign(z) > 0
+        return self._has_no_zero(z) and self._sign(z) > 0
 
     def _sign(self, z: Node) -> int:
-        """That of a real tree all the way; 0 if it vanishes all the way."""
-        if z not in self.zero_free:
-            found = zeros(z, *self._ends)
-            if found is None:
-                raise _Undecided([])
-            if found:
-                self.cut_at.add(z)
-                raise _Undecided(found)
-            self.zero_free.add(z)
-        sign = sign_at(z, self._middle)
+        """That of a real tree all the way. It is 0 for a constant alone."""
+        if not z.variables:
+            sign = constant_sign(z)
+        else:
+            if z not in self.zero_free:
+                found = zeros(z, *self._ends)
+                if found:
+                    self.cut_at.add(z)
+                if found != []:
+                    raise _Undecided(found or [])
+                self.zero_free.add(z)
+            values = self._range(z) if self._is_lost(z) else None
+            sign = (isinstance(values, Range) and values.weak_sign) or sign_at(z, self._middle) or None
         if sign is None:
             raise _Undecided([])
         return sign

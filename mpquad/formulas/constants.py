@@ -11,11 +11,13 @@ from flint import arb
 from mpquad.arithmetic.precision import current_bits, working
 from mpquad.arithmetic.scalars import brief, real_ball, to_fraction, to_mpfr, to_mpmath
 from mpquad.arithmetic.types import RealScalar
+from mpquad.errors import PrecisionError, quoted
 from mpquad.formulas import tree
-from mpquad.formulas.evaluation import ball_at
+from mpquad.formulas.evaluation import constant, height
+from mpquad.formulas.ties import settled
 from mpquad.formulas.tree import Node, restored_tree
 from mpquad.storage import Fields, Stored
-from mpquad.tuning import GUARD_BITS, Ties
+from mpquad.tuning import GUARD_BITS
 
 
 class Irrational:
@@ -23,6 +25,10 @@ class Irrational:
 
     def ball(self) -> arb:
         raise NotImplementedError
+
+    def height(self) -> float:
+        """As ``ties.py`` defines it."""
+        return 0
 
     def __float__(self) -> float:
         with working(64):
@@ -40,7 +46,10 @@ class Constant(Irrational, Stored):
     node: Node
 
     def ball(self) -> arb:
-        return _sharp(lambda: ball_at(self.node).real)
+        return _sharp(lambda: constant(self.node).real, self)
+
+    def height(self) -> float:
+        return height(self.node)
 
     def __repr__(self) -> str:
         return str(self.node)
@@ -65,7 +74,10 @@ class _Mapped(Irrational):
     shift: Finite
 
     def ball(self) -> arb:
-        return _sharp(lambda: ball_of(self.point) * ball_of(self.scale) + ball_of(self.shift))
+        return _sharp(lambda: ball_of(self.point) * ball_of(self.scale) + ball_of(self.shift), self)
+
+    def height(self) -> float:
+        return sum(map(height_of, (self.point, self.scale, self.shift)))
 
 
 def mapped(point: Finite, scale: Finite, shift: Finite) -> Finite:
@@ -93,24 +105,28 @@ def written(point: Finite, bits: int) -> Exact:
         return to_fraction(point.ball())
 
 
-def _sharp(enclose: Callable[[], arb]) -> arb:
-    """Right relatively to the working precision, or 0 if many more bits cannot tell it from that."""
-    bits, extra = current_bits(), 16
-    while True:
-        with working(bits + extra):
-            value = enclose()
-        if value.rel_accuracy_bits() >= bits:
-            return value
-        if extra > bits + Ties.CONSTANT_BITS:
-            return arb(0) if value.contains(0) else value
-        extra *= 4
+def height_of(point: Finite) -> float:
+    return point.height() if isinstance(point, Irrational) else height(tree.number(point))
+
+
+def _sharp(enclose: Callable[[], arb], *points: Finite) -> arb:
+    """Right relatively to the working precision, or 0 for a tie. It is made of these points."""
+    value = settled(enclose, lambda: sum(map(height_of, points)), current_bits())
+    if value is None:
+        names = [quoted(str(point)) for point in points if isinstance(point, Fraction | Constant)]
+        what = " and ".join(names) if len(names) == len(points) else "two points"
+        raise PrecisionError(
+            f"{what} cannot be told {'apart' if len(points) > 1 else 'from 0'}, even with thousands of bits; "
+            "write it so that less cancels"
+        )
+    return value
 
 
 def distance(left: Finite, right: Finite) -> arb:
-    """right - left as a ball that is right relatively; 0 if the two cannot be told apart."""
+    """right - left as a ball that is right relatively; 0 for a tie."""
     if isinstance(left, Fraction) and isinstance(right, Fraction):
         return real_ball(right - left)
-    return arb(0) if left == right else _sharp(lambda: ball_of(right) - ball_of(left))
+    return arb(0) if left == right else _sharp(lambda: ball_of(right) - ball_of(left), left, right)
 
 
 def compare(left: Point, right: Point | int) -> int:

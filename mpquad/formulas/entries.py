@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from flint import acb, arb
 
+from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.formulas.tree import ONE, Node, call
 
@@ -58,6 +59,23 @@ class Entry:
     """p and q in y'' = p y' + q y, which bound its growth over a box."""
     is_continued: bool = False
     """Whether it stands for the continuation, by that equation, of its values on the real axis."""
+    hides: Callable[..., float] | None = None
+    """The bits to which it can agree with something simpler, though its value is neither large nor small."""
+
+
+def like_exponential(*args: Ball) -> float:
+    """For terms such as exp(-z) and z^a."""
+    logs = [abs(magnitude(arg).log2) for arg in args if not arg.contains(0)]
+    return sum(float(arg.abs_upper()) for arg in args) * (3 + max(logs, default=0) * (len(args) > 1))
+
+
+def like_gaussian(z: Ball) -> float:
+    return float(z.abs_upper() ** 2) * 1.45
+
+
+def off_the_axis(z: Ball) -> float:
+    """For terms such as exp(2πiz)."""
+    return float(z.imag.abs_upper()) * 10
 
 
 def of_z(name: str) -> Callable[..., Ball]:

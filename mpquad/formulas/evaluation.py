@@ -10,11 +10,11 @@ import mpmath
 import numpy as np
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
 from mpquad.arithmetic.scalars import as_doubles, real_ball, to_ball, to_python
 from mpquad.arithmetic.types import Array, Ball, RealScalar
-from mpquad.formulas.library import FUNCTIONS, JUMPS, has_cut, power
+from mpquad.formulas.library import BRANCHED, FUNCTIONS, JUMPS, has_cut, power
+from mpquad.formulas.ties import extent, measured, settled, sign_of
 from mpquad.formulas.tree import Node
 from mpquad.tuning import Ties
 
@@ -42,7 +42,7 @@ OPERATORS: dict[str, Callable[..., Values]] = {
 
 
 def ball_at(node: Node, **point: Ball) -> Ball:
-    """``in_balls`` at one point, or of a constant."""
+    """An enclosure of the value at one point, or of a constant; not finite where there is no value."""
     return cast(Ball, in_balls(node, point))
 
 
@@ -58,27 +58,78 @@ def constant(node: Node) -> Ball:
 def _constant(node: Node, bits: int) -> Ball:
     if not node.args:
         return to_ball(node.value) if node.op == "num" else CONSTANTS[node.name]()
-    return cast(Ball, _operation(node, {}, None))
+    args: list[Values] = list(map(constant, node.args))
+    place = 0 if node.op == "pow" else -1
+    z, ball = node.args[place], constant(node.args[place])
+    if node.op in JUMPS and not ball.is_exact() and ball.imag.contains(0):
+        whole = ball.real.unique_fmpz() if node.op in ("floor", "ceil") else 0
+        if whole is not None and ball.contains(whole) and (side := constant_sign(z - int(whole))) is not None:
+            args[0] = arb(whole) + side / 2
+    for edge, inside in _edges(node) if isinstance(ball, arb) and not ball.is_exact() else ():
+        if ball.contains(edge) and (side := constant_sign(z - edge)) in (0, inside):
+            args[place] = ball if side else arb(edge)
+            return cast(Ball, _applied(node, args, is_inside=True))
+    return cast(Ball, _applied(node, args, is_inside=False))
 
 
-@lru_cache(512)
-def tie_bits(node: Node) -> int:
-    """The precision at which a value of this tree that cannot be told from zero is taken to be zero."""
-    with working(64):
-        sizes = [magnitude(constant(part)).log2 for part in node.walk() if not part.variables]
-    lengths = [part.value.denominator.bit_length() for part in node.walk() if part.op == "num"]
-    return Ties.CONSTANT_BITS + 2 * math.ceil(
-        max([0, *lengths, *(abs(size) for size in sizes if math.isfinite(size))])
+@lru_cache(2048)
+def constant_sign(node: Node) -> int | None:
+    """That of a constant's real part; None if it is unknown."""
+    if node.op == "num":
+        return (node.value > 0) - (node.value < 0)
+    with working(Ties.ORDINARY_BITS):
+        return sign_of(settled(lambda: constant(node).real, lambda: height(node)))
+
+
+def height(node: Node, **point: Ball) -> float:
+    """As ``ties.py`` defines it, so far as the working precision shows it."""
+
+    def of(part: Node) -> tuple[Ball, float]:
+        if not part.variables:
+            return constant(part), _constant_height(part)
+        if part.op == "var":
+            return point[part.name], extent(point[part.name])
+        args, heights = zip(*map(of, part.args))
+        value = cast(Ball, _applied(part, list(args), is_inside=False))
+        return value, max(extent(value), sum(heights) + hidden_bits(part.op, *args))
+
+    return of(node)[1]
+
+
+@lru_cache(2048)
+def _constant_height(node: Node) -> float:
+    if node.op == "num":
+        return max(0, *(part.bit_length() - Ties.ORDINARY_BITS for part in node.value.as_integer_ratio()))
+    below = sum(map(_constant_height, node.args))
+    return measured(
+        lambda: max(extent(constant(node)), below + hidden_bits(node.op, *map(constant, node.args)))
     )
 
 
+def hidden_bits(op: str, *args: Ball) -> float:
+    hides = FUNCTIONS[op].hides if op in FUNCTIONS else None
+    return hides(*args) if hides and all(arg.is_finite() for arg in args) else 0
+
+
 def is_real(node: Node) -> bool:
-    """Whether no complex constant enters. Roots and logarithms are taken to be of positive numbers."""
+    """Whether it is known to be real wherever the arguments that vary stay off the cuts."""
     if not node.variables:
         return bool(constant(node).imag.is_zero())
-    if node.op in FUNCTIONS and FUNCTIONS[node.op].conjugate:
+    if node.op in ("real", "re", "im", "abs"):
+        return True
+    if (node.op in FUNCTIONS and FUNCTIONS[node.op].conjugate) or rides_cut(node):
         return False
-    return node.op in ("real", "re", "im", "abs") or all(map(is_real, node.args))
+    return all(map(is_real, node.args))
+
+
+def rides_cut(node: Node) -> bool:
+    """Whether a constant argument may lie on a cut, while an exponent or an order varies."""
+    if node.op == "pow":
+        base = node.args[0]
+        return not base.variables and constant(base).imag.contains(0) and not constant(base).real >= 0
+    if not node.args or node.args[-1].variables or node.op not in FUNCTIONS:
+        return False
+    return touches_cut(node, acb(constant(node.args[-1])))
 
 
 def touches_cut(node: Node, z: acb) -> bool:
@@ -93,33 +144,50 @@ def touches_cut(node: Node, z: acb) -> bool:
     return z.imag.contains(0) and not (z.is_finite() and is_inside)
 
 
-def in_balls(node: Node, values: Mapping[str, Values], tie: arb | None = None) -> Values:
+def in_balls(
+    node: Node, values: Mapping[str, Values], tie: arb | None = None, is_inside: bool = False
+) -> Values:
     """An enclosure of the value at the working precision; not finite where there is no value.
 
-    An argument that is within ``tie`` of a jump is taken to be on it.
+    Samples may ask for less. An argument that is within ``tie`` of a jump is then taken to be on it. With
+    ``is_inside``, one that straddles the edge of a real domain, as under a root, is taken to be inside.
     """
-    if (not node.variables and tie is None) or (not node.args and node.op != "var"):
+    if not node.variables:
         return constant(node)
-    return values[node.name] if node.op == "var" else _operation(node, values, tie)
-
-
-def _operation(node: Node, values: Mapping[str, Values], tie: arb | None) -> Values:
-    op = node.op
-    if op == "real":
-        return _elementwise(lambda value: value.real, in_balls(node.args[0], values, tie))
-    if op == "exp" and _separates(node.args[0]):
-        left, right = (in_balls(Node("exp", (term,)), values, tie) for term in node.args[0].args)
+    if node.op == "var":
+        return values[node.name]
+    if node.op == "exp" and _separates(node.args[0]):
+        left, right = (in_balls(Node("exp", (term,)), values, tie, is_inside) for term in node.args[0].args)
         return _elementwise(operator.mul, left, right)
-    args = [in_balls(arg, values, tie) for arg in node.args]
-    if tie is not None and op in JUMPS:
+    args = [in_balls(arg, values, tie, is_inside) for arg in node.args]
+    if tie is not None and node.op in JUMPS:
         args = [_elementwise(partial(_on_jump, tie), args[0])]
-    if op == "pow":
-        if node.args[1].equals(2):
-            return OPERATORS["mul"](args[0], args[0])
-        return _elementwise(power, *args)
+    return _applied(node, args, is_inside)
+
+
+def _applied(node: Node, args: list[Values], is_inside: bool) -> Values:
+    op = node.op
     if op in OPERATORS:
         return OPERATORS[op](*args)
-    return _elementwise(FUNCTIONS[op].ball, *args)
+    if op == "real":
+        return _elementwise(lambda value: value.real, args[0])
+    if op == "pow" and node.args[1].equals(2):
+        return OPERATORS["mul"](args[0], args[0])
+    for edge, _ in () if is_inside else _edges(node):
+        args = [_elementwise(partial(_complex_across, edge), args[0]), *args[1:]]
+    return _elementwise(power if op == "pow" else FUNCTIONS[op].ball, *args)
+
+
+def _edges(node: Node) -> list[tuple[int, int]]:
+    """Where an elementary function stops being real, each with the side on which it is."""
+    if node.op == "pow":
+        return [] if node.args[1].is_whole else [(0, 1)]
+    ends = FUNCTIONS[node.op].domain if node.op in BRANCHED else ()
+    return [(int(end.value), side) for end, side in zip(ends, (1, -1)) if end]
+
+
+def _complex_across(edge: int, value: Ball) -> Ball:
+    return acb(value) if value.contains(edge) and value.is_finite() and not value.is_exact() else value
 
 
 def _from_mpmath(constant: Callable[..., RealScalar]) -> arb:

@@ -4,13 +4,13 @@ from flint import acb, arb
 
 from mpquad.formulas.boxes import disc, on_box
 from mpquad.formulas.calculus import break_expressions
-from mpquad.formulas.evaluation import ball_at, constant, is_real
+from mpquad.formulas.evaluation import ball_at, constant, height, hidden_bits, is_real
 from mpquad.formulas.identities import AS_WAVES, BY_EXPONENTIALS, BY_LOGARITHMS, OUTSIDE_THE_DOMAIN
 from mpquad.formulas.known_series import KNOWN_SERIES
 from mpquad.formulas.library import FUNCTIONS, PIECEWISE, has_cut, power as base_power
 from mpquad.formulas.ranges import as_ball, range_of, spanned
-from mpquad.formulas.scales import LOGARITHM, UNIT, NoExpansion, Scale, TooWide, is_narrow
-from mpquad.formulas.series import Series, Term
+from mpquad.formulas.scales import LOGARITHM, UNIT, NoExpansion, Scale, TooWide, is_narrow, varying
+from mpquad.formulas.series import Expansions, Series, Term
 from mpquad.formulas.taylor import composed, summed
 from mpquad.formulas.tree import ONE, PI, Node, X, call
 
@@ -23,7 +23,7 @@ def expansion(node: Node, x: Series) -> Series:
 
     def expanded(part: Node) -> Series:
         if not part.variables:
-            return x.on.number(constant(part))
+            return of_constant(part, x.on)
         if part.op == "var":
             return x
         if part not in known:
@@ -33,13 +33,28 @@ def expansion(node: Node, x: Series) -> Series:
     return expanded(node)
 
 
-def operation(node: Node, first: Series, *others: Series) -> Series:
+def of_constant(node: Node, on: Expansions) -> Series:
+    on.height += height(node)
+    return on.number(constant(node))
+
+
+def operation(node: Node, *args: Series) -> Series:
     """The outermost one of a tree, on the series of its arguments."""
+    on = args[0].on
+    if node.op in FUNCTIONS and FUNCTIONS[node.op].hides:  # at an infinity, ``far`` shows what it would hide
+        on.height += hidden_bits(node.op, *(acb(0) if z.grows else z.limit() or acb(0) for z in args))
+    result = _operation(node, *args)
+    if own := result.extent:
+        on.height += max(0, own - sum(arg.extent for arg in args))
+    return result
+
+
+def _operation(node: Node, first: Series, *others: Series) -> Series:
     op, z = node.op, others[-1] if others else first
     if op in ("add", "mul", "neg"):
         return -z if op == "neg" else (first + z if op == "add" else first * z)
     if op == "div":
-        return first * _power(z, -ONE) if first.terms else first
+        return first * _power(z, -ONE) if first.terms or not z.terms else first
     if op == "pow":
         return _exp(z * _log(first)) if node.args[1].variables else _power(first, node.args[1])
     if op == "sqrt":
@@ -85,8 +100,7 @@ def _off_the_cut(z: Series) -> tuple[Series, acb]:
     unit = z.over_scale()
     if not z.terms or not z.scale.is_real:
         raise NoExpansion
-    leading = unit.terms[0].leading
-    if not (leading.real < 0 and leading.imag.contains(0)):
+    if not unit.terms[0].leading.real < 0:  # a Taylor series does not reach from there to the cut
         return unit, acb(0)
     side = 1 if z.is_real else (unit * acb(0, -1)).real_part().sign()
     if side is None:
@@ -143,8 +157,8 @@ def _exp(z: Series) -> Series:
             elif not c.is_zero():
                 if not c.imag.is_zero():
                     factor, on.has_waves = on.bounded(disc(arb(1))), True
-                if not (c.real.is_zero() or (not is_last and c.real.contains(0) and on.tie().is_zero())):
-                    scale = on.product(scale, Scale(growth=((b, acb(c.real)),)))
+                if not (rate := varying(c.real) if is_last else acb(on.settled(c.real))).is_zero():
+                    scale = on.product(scale, Scale(growth=((b, rate),)))
             if is_last:
                 break
             count += 1
@@ -190,7 +204,7 @@ def _floor(z: Series) -> Series:
     if limit is None:
         z.on.has_waves = True
         return z - z.on.bounded(arb(0.5, 0.5))
-    nearest = (limit.real.mid() + 0.5).floor()
+    nearest = (limit.real + 0.5).mid().floor()
     side = (z - nearest).sign()
     if side is None:
         return z - z.on.bounded(arb(0.5, 0.5))

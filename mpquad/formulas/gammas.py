@@ -21,8 +21,11 @@ from mpquad.formulas.entries import (
     gamma,
     im,
     is_natural,
+    like_exponential,
+    like_gaussian,
     log,
     of_z,
+    off_the_axis,
     re,
     sin,
     sqrt,
@@ -84,6 +87,7 @@ ENTRIES = {
             _digamma(1 - z) - PI * cos(PI * z) / sin(PI * z) if pole else _digamma(z + 1) - 1 / z
         ),
         far=lambda z, side: log(z) - 1 / (2 * z) - call("stirling", ONE, 1 / z) / z if side > 0 else None,
+        hides=off_the_axis,
     ),
     "loggamma": Entry(
         of_z("lgamma"),
@@ -95,12 +99,14 @@ ENTRIES = {
         near=lambda z, pole: _loggamma(z + 1) - log(z) if pole == 0 else None,
         far=lambda z, side: _stirling(z) if side > 0 else None,
         by_slope=True,
+        hides=off_the_axis,
     ),
     "erf": Entry(
         lambda z: z.erf(),
         from_scipy("erf"),
         lambda z: 2 / sqrt(PI) * exp(-(z**2)),
         far=lambda z, side: 1 - call("erfc", z) if side else None,
+        hides=like_gaussian,
         trend=1,
     ),
     "erfc": Entry(
@@ -108,6 +114,7 @@ ENTRIES = {
         from_scipy("erfc"),
         lambda z: -2 / sqrt(PI) * exp(-(z**2)),
         far=_erfc_far,
+        hides=like_gaussian,
         trend=-1,
     ),
     "erfi": Entry(
@@ -117,6 +124,7 @@ ENTRIES = {
         far=lambda z, side: (
             exp(z**2) / (sqrt(PI) * z) * re(asymptotic(ONE, HALF, -(z**-2))) if side else None
         ),
+        hides=like_gaussian,
         trend=1,
         by_slope=True,
     ),
@@ -145,6 +153,7 @@ ENTRIES = {
         near=lambda a, z, point: z**a * _expint_by_series(1 - a, z),
         far=lambda a, z, side: z ** (a - 1) * exp(-z) * asymptotic(ONE, 1 - a, 1 / z),
         bound=lambda a, z: abs(z**a) * _bound_of_expint(1 - a, z),
+        hides=like_exponential,
         by_slope=True,
     ),
     "ei": Entry(
@@ -156,6 +165,7 @@ ENTRIES = {
         on_cut=lambda z: -_e1(-z),
         near=lambda z, point: _ei_by_series(z),
         far=lambda z, side: exp(z) / z * re(asymptotic(ONE, ONE, -1 / z)) if side else None,
+        hides=like_exponential,
         trend=1,
         by_slope=True,
     ),
@@ -164,6 +174,7 @@ ENTRIES = {
         lambda z: from_scipy("sici")(z)[0],
         partial(call, "sinc"),
         far=lambda z, side: side * PI / 2 + im(_e1(I * z)) if side else None,
+        hides=off_the_axis,
         by_slope=True,
     ),
     "ci": Entry(
@@ -175,6 +186,7 @@ ENTRIES = {
         on_cut=lambda z: call("ci", -z) + I * PI,
         near=lambda z, point: EULER + log(z) - z**2 / 4 * call("hyp2f3", *_OF_CI, -(z**2) / 4),
         far=lambda z, side: -re(_e1(I * z)) + (ZERO if side > 0 else I * PI) if side else None,
+        hides=off_the_axis,
         by_slope=True,
     ),
 }

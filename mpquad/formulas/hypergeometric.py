@@ -22,6 +22,7 @@ from mpquad.formulas.entries import (
     gamma,
     im,
     is_natural,
+    like_exponential,
     log,
     of_z,
     re,
@@ -45,6 +46,7 @@ def _series(name: str, above: int, below: int) -> Entry:
         None,
         derivative,
         arity=above + below + 1,
+        hides=like_exponential,
     )
 
 

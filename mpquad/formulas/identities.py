@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from flint import arb
-
-from mpquad.arithmetic.precision import working
 from mpquad.formulas.calculus import times
-from mpquad.formulas.entries import exp, log, sqrt
-from mpquad.formulas.evaluation import constant, is_real, tie_bits
+from mpquad.formulas.entries import exp, im, log, re, sqrt
+from mpquad.formulas.evaluation import constant_sign, is_real, rides_cut
 from mpquad.formulas.library import FUNCTIONS
 from mpquad.formulas.tree import IMAGINARY_UNIT as I, ONE, PI, ZERO, Node, call
-from mpquad.tuning import Ties
+
+
+class NoConjugate(Exception):
+    """The values lie on a cut, where the mirrored function has those of the other side."""
 
 
 def _acos(z: Node) -> Node:
@@ -58,11 +58,13 @@ OUTSIDE_THE_DOMAIN: dict[str, Callable[[Node, int], Node]] = {
 
 
 def conjugate(node: Node) -> Node:
-    """The tree of the conjugate values at real points, where no argument lies on a cut."""
+    """The tree of the conjugate values at real points, where no argument that varies lies on a cut."""
     if not node.variables:
         return node if is_real(node) else call("re", node) - I * call("im", node)
     if is_real(node):
         return node
+    if rides_cut(node):
+        raise NoConjugate
     args = list(map(conjugate, node.args))
     mirror = FUNCTIONS[node.op].conjugate if node.op in FUNCTIONS else None
     return mirror(*args) if mirror else call(node.op, *args)
@@ -75,13 +77,7 @@ def parts(node: Node) -> tuple[Node, Node]:
     if is_real(node):
         return node, ZERO
     if not node.variables:
-        with working(tie_bits(node)):
-            value = constant(node)
-        is_lost = [
-            part.contains(0) and part.rad() < abs(value) * arb((1, -Ties.CONSTANT_BITS // 2))
-            for part in (value.real, value.imag)
-        ]
-        real, imag = (ZERO if lost else call(name, node) for name, lost in zip(("re", "im"), is_lost))
+        real, imag = (ZERO if constant_sign(part) == 0 else part for part in (re(node), im(node)))
         return real, imag
     if op not in ("add", "neg", "mul", "div", "exp"):
         # The operation "real" just says that values at real points are real.

@@ -14,7 +14,20 @@ from mpquad.arithmetic.precision import current_bits
 from mpquad.arithmetic.scalars import NAN
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas import bessel, gammas, hypergeometric, zetas
-from mpquad.formulas.entries import Entry, at_zero, cos, exp, gamma, im, is_natural, log, sin, sqrt
+from mpquad.formulas.entries import (
+    Entry,
+    at_zero,
+    cos,
+    exp,
+    gamma,
+    im,
+    is_natural,
+    like_exponential,
+    log,
+    off_the_axis,
+    sin,
+    sqrt,
+)
 from mpquad.formulas.tree import IMAGINARY_UNIT as I, INFINITY, ONE, PI, ZERO, Node, call
 
 _INFINITY = float("inf")
@@ -23,7 +36,7 @@ _INFINITY = float("inf")
 def _method(name: str, low: float = -_INFINITY, high: float = _INFINITY) -> Callable[[Ball], Ball]:
     """A FLINT function that is real on [low, high], and takes its principal value outside.
 
-    A ball that straddles an end is a rounding of a number inside, unless it is wide.
+    A real ball that straddles an end is taken for a number inside, unless it is wide; see ``in_balls``.
     """
 
     def evaluate(x: Ball) -> Ball:
@@ -63,8 +76,13 @@ def _branched(
 
 def power(base: Ball, exponent: Ball) -> Ball:
     value = base**exponent
-    if value.is_finite() or isinstance(base, acb) or isinstance(exponent, acb) or not base.is_finite():
+    if value.is_finite() or not base.is_finite():
         return value
+    if isinstance(base, acb) or isinstance(exponent, acb):
+        if not (base.contains(0) and exponent.real > 0):
+            return value
+        size = (base.abs_upper() ** exponent.real * (arb.pi() * abs(exponent.imag)).exp()).abs_upper()
+        return acb(arb(0, size), arb(0, size))
     if base < 0:
         return acb(base) ** exponent
     if base.contains(0) and exponent > 0 and exponent.is_integer():  # python-flint 0.8 gives up on this
@@ -93,20 +111,22 @@ def _flat(x: Node) -> Node:
 
 FUNCTIONS: dict[str, Entry] = {
     "exp": Entry(lambda x: x.exp(), np.exp, exp, trend=1),
-    "expm1": Entry(lambda x: x.expm1(), np.expm1, exp, trend=1),
+    "expm1": Entry(lambda x: x.expm1(), np.expm1, exp, trend=1, hides=like_exponential),
     "log": _branched("log", lambda x: 1 / x, 0),
     "log1p": _branched("log1p", lambda x: 1 / (1 + x), -1),
     "sqrt": _branched("sqrt", lambda x: ONE / 2 / sqrt(x), 0),
     "sin": Entry(lambda x: x.sin(), np.sin, cos),
     "cos": Entry(lambda x: x.cos(), np.cos, lambda x: -sin(x)),
-    "tan": Entry(lambda x: x.tan(), np.tan, lambda x: cos(x) ** -2, lambda x: [cos(x)]),
+    "tan": Entry(lambda x: x.tan(), np.tan, lambda x: cos(x) ** -2, lambda x: [cos(x)], hides=off_the_axis),
     "sinc": Entry(lambda x: x.sinc(), lambda x: np.sinc(x / np.pi), lambda x: (cos(x) - call("sinc", x)) / x),
     "asin": _branched("asin", lambda x: 1 / sqrt(1 - x**2), -1, 1),
     "acos": _branched("acos", lambda x: -1 / sqrt(1 - x**2), -1, 1, trend=-1),
     "atan": Entry(lambda x: x.atan(), np.arctan, lambda x: 1 / (1 + x**2), cut=_beyond_i, trend=1),
     "sinh": Entry(lambda x: x.sinh(), np.sinh, partial(call, "cosh"), trend=1),
     "cosh": Entry(lambda x: x.cosh(), np.cosh, partial(call, "sinh")),
-    "tanh": Entry(lambda x: x.tanh(), np.tanh, lambda x: call("cosh", x) ** -2, trend=1),
+    "tanh": Entry(
+        lambda x: x.tanh(), np.tanh, lambda x: call("cosh", x) ** -2, trend=1, hides=like_exponential
+    ),
     "asinh": Entry(
         lambda x: x.asinh(), np.arcsinh, lambda x: 1 / sqrt(1 + x**2), cut=_beyond_i, trend=1, by_slope=True
     ),
@@ -140,6 +160,7 @@ FUNCTIONS: dict[str, Entry] = {
 
 
 PIECEWISE = ("abs", "sign", "heaviside", "positive", "floor", "ceil", "min", "max", "when", "re", "im")
+BRANCHED = ("log", "log1p", "sqrt", "asin", "acos", "acosh", "atanh")
 JUMPS = ("sign", "heaviside", "positive", "floor", "ceil")
 
 

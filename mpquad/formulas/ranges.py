@@ -29,6 +29,11 @@ class Range(NamedTuple):
     def sign(self) -> int:
         return (self.low > 0) - (self.high < 0)
 
+    @property
+    def weak_sign(self) -> int:
+        """That of the values other than 0, if they share one."""
+        return (self.low >= 0) - (self.high <= 0)
+
     def ball(self) -> arb:
         return self.low.union(self.high)
 
@@ -64,13 +69,11 @@ def _range(node: Node, ranges: Mapping[str, Range]) -> Range | acb:
     balls = [acb(as_ball(arg)) for arg in args]
     if op == "real":
         return spanned(balls[0].real)
-    if op == "pow" and balls[0].contains(0) and balls[1].real > 0:
-        size = (balls[0].abs_upper() ** balls[1].real * (arb.pi() * abs(balls[1].imag)).exp()).abs_upper()
-        return acb(arb(0, size), arb(0, size))
     if op in JUMPS or op in ("min", "max"):
-        return acb(NAN)
+        return acb(NAN, NAN)
     operation = OPERATORS.get(op) or (power if op == "pow" else FUNCTIONS[op].ball)
-    return _from_ball(cast(Ball, operation(*balls)))
+    value = cast(Ball, operation(*balls))
+    return _from_ball(value) if value.is_finite() or op in ("abs", "re", "im") else acb(NAN, NAN)
 
 
 def _from_ball(ball: Ball) -> Range | acb:
@@ -81,9 +84,11 @@ def _real_operation(node: Node, args: list[Range]) -> Range | None:
     """None if the result may be complex."""
     op, a, b = node.op, args[0], args[-1]
     if op == "add":
-        return spanned(a.low + b.low, a.high + b.high)
+        return _sum(a, b)
     if op == "neg":
         return Range(-a.high, -a.low)
+    if op == "div" and a.low == a.high == 0 and not b.sign:  # it may be 0 / 0 all along
+        return WHOLE
     if op in ("mul", "when", "div"):
         return _product(a, _reciprocal(b) if op == "div" else b)
     if op == "pow":
@@ -144,6 +149,14 @@ def _monotone(function: Callable[[arb], Ball], x: Range, overflows: bool = False
 
 def _absolute(x: Range) -> Range:
     return Range(max(x.low, -x.high, arb(0)), max(-x.low, x.high))
+
+
+def _sum(a: Range, b: Range) -> Range:
+    """Rounding must not take 1 + exp(-1000) below 1."""
+    low, high = spanned(a.low + b.low, a.high + b.high)
+    if a.low >= 0 and b.low >= 0:
+        return Range(max(low, a.low, b.low), high)
+    return Range(low, min(high, a.high, b.high)) if a.high <= 0 and b.high <= 0 else Range(low, high)
 
 
 def _product(a: Range, b: Range) -> Range:

@@ -1,5 +1,6 @@
 """Rates of growth as t falls to 0. With s = -log t, a scale is t^p s^k exp(Σ c_j b_j), for growing b_j."""
 
+import math
 from dataclasses import dataclass, field
 
 from flint import acb, arb
@@ -7,12 +8,10 @@ from flint import acb, arb
 from mpquad.arithmetic.precision import current_bits
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.boxes import disc
+from mpquad.formulas.ties import is_tie, tie_bits
 
-_FARTHEST = arb((1, 2**30))
-
-
-class Tie(Exception):
-    """Something has cancelled, and the precision is too low to call it zero."""
+_FARTHEST, _ZERO = arb((1, 2**30)), arb(0)
+_VARYING_BITS = 24
 
 
 class TooWide(Exception):
@@ -21,6 +20,10 @@ class TooWide(Exception):
 
 class NoExpansion(Exception):
     """The rules here do not cover a formula."""
+
+
+class Tie(NoExpansion):
+    """Something has cancelled, and the precision is too low to call it zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,32 +52,48 @@ UNIT, LOGARITHM = Scale(), Scale(k=acb(1))
 
 
 def is_narrow(value: Ball) -> bool:
-    """Whether it is one number, and not the range of a function."""
-    return value.rel_accuracy_bits() > current_bits() // 2
+    """Whether it is one number, and not ``varying``."""
+    return value.rel_accuracy_bits() > _VARYING_BITS + 2
+
+
+def varying(values: arb) -> acb:
+    """The range of a function, too wide to pass for one number."""
+    return acb(values + arb(0, values.abs_upper() * arb((1, -_VARYING_BITS))))
 
 
 class Sliver:
-    """0 < t <= reach <= 1/4. If ``settles_ties``, what cancels at the working precision is zero."""
+    """0 < t <= reach <= 1/4. Values need ``bits``, though a tie may have raised the working precision."""
 
-    def __init__(self, reach: arb, settles_ties: bool) -> None:
-        self.reach, self.depth, self._settles_ties = reach, -reach.log(), settles_ties
+    def __init__(self, reach: arb, bits: int) -> None:
+        self.reach, self.depth, self.bits = reach, -reach.log(), bits
         self.t = acb(arb(0).union(reach))
+        self.height = 0.0
+        """Of all that has gone into the series so far, as ``ties.py`` defines it."""
 
-    def tie(self) -> acb:
-        if not self._settles_ties:
+    def within(self, reach: arb) -> "Sliver":
+        shorter = Sliver(reach, self.bits)
+        shorter.height = self.height
+        return shorter
+
+    def tie(self, value: Ball, size: arb | int = 1) -> None:
+        """Returns if a number that has cancelled, from about this size, may be taken for 0."""
+        if current_bits() < (tie_bits(self.height) or math.inf):
             raise Tie
-        return acb(0)
+        if not is_tie(value, size):
+            raise NoExpansion
 
     def sum(self, left: acb, right: acb) -> acb:
         value = left + right
         if not (is_narrow(left) and is_narrow(right)):
             return value
-        return acb(
-            *(
-                self.tie().real if part.contains(0) and not part.is_zero() else part
-                for part in (value.real, value.imag)
-            )
-        )
+        return acb(self.settled(value.real), self.settled(value.imag))
+
+    def settled(self, value: arb, near: arb = _ZERO) -> arb:
+        """Exactly ``near``, if the two are tied."""
+        if value.is_exact() or not value.contains(near):
+            return value
+        self.tie(value - near)
+        return near
 
     def product(self, left: Scale, right: Scale) -> Scale:
         growth = list(left.growth)

@@ -8,6 +8,7 @@ from flint import acb, acb_poly, arb
 
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.scales import UNIT, Scale, Sliver, TooWide
+from mpquad.formulas.ties import extent
 
 _MOST_TERMS = 6  # a product costs its square; smaller scales go into one remainder
 
@@ -37,8 +38,8 @@ def power_range(t: acb, n: int) -> acb:
 class Expansions(Sliver):
     """Makes the series on one sliver, with polynomials of ``order`` coefficients."""
 
-    def __init__(self, reach: arb, settles_ties: bool, order: int) -> None:
-        super().__init__(reach, settles_ties)
+    def __init__(self, reach: arb, bits: int, order: int) -> None:
+        super().__init__(reach, bits)
         self.order = order
         self.has_waves = self.is_asymptotic = False
         """Whether an oscillation has been replaced by its bound; whether a divergent series is in use."""
@@ -54,6 +55,7 @@ class Expansions(Sliver):
 
     def series(self, terms: Iterable[Term]) -> "Series":
         merged: list[Term] = []
+        terms = list(terms)
         for term in terms:
             for index, other in enumerate(merged):
                 if (both := self._merged(other, term)) is not None:
@@ -61,7 +63,7 @@ class Expansions(Sliver):
                     break
             else:
                 merged.append(term)
-        kept = [normal for term in merged if (normal := self._normal(term))]
+        kept = [normal for term in merged if (normal := self._normal(term, terms))]
         kept.sort(key=cmp_to_key(lambda a, b: self.trend(self.ratio(b.scale, a.scale))))
         if len(kept) > _MOST_TERMS:
             scale = kept[_MOST_TERMS - 1].scale
@@ -88,9 +90,7 @@ class Expansions(Sliver):
             or not ratio.p.real.contains_integer()
         ):
             return None
-        if not ratio.p.is_exact():
-            self.tie()
-        shift = int((ratio.p.real.mid() + 0.5).floor().unique_fmpz() or 0)
+        shift = int(self._whole_if_tied(ratio.p).real.unique_fmpz() or 0)
         if shift < 0:
             first, second, shift = second, first, -shift
         n = min(first.n, second.n + shift)
@@ -102,12 +102,22 @@ class Expansions(Sliver):
             return self.truncated(first.scale, first.polynomial, n, rest)
         return self.truncated(first.scale, first.polynomial + second.polynomial.left_shift(shift), n, rest)
 
-    def _normal(self, term: Term) -> Term | None:
-        """With a leading coefficient that is not zero; None for zero."""
-        count = 0
+    def _whole_if_tied(self, exponent: acb) -> acb:
+        if exponent.is_exact():
+            return exponent
+        whole = (exponent.real + 0.5).mid().floor()
+        return acb(self.settled(exponent.real, whole), self.settled(exponent.imag))
+
+    def _normal(self, term: Term, sources: Sequence[Term]) -> Term | None:
+        """With a leading coefficient that is not zero, and no tie in an exponent; None for zero."""
+        count, scale = 0, term.scale
+        if not (scale.p.is_exact() and scale.k.is_exact()):
+            p, k = map(self._whole_if_tied, (scale.p, scale.k))
+            term = replace(term, scale=Scale(p, k, scale.growth))
         while count < term.n and (coefficient := term.polynomial[count]).contains(0):
             if not coefficient.is_zero():
-                self.tie()
+                sizes = (c.abs_lower() for source in sources for c in source.polynomial.coeffs())
+                self.tie(coefficient, max(arb(1), *sizes))
             count += 1
         if not (term.rest.is_finite() and (count == term.n or coefficient.is_finite())):
             raise TooWide
@@ -152,6 +162,10 @@ class Series:
     @property
     def scale(self) -> Scale:
         return self.terms[0].scale if self.terms else UNIT
+
+    @property
+    def extent(self) -> float:
+        return max((extent(term.leading) for term in self.terms), default=0)
 
     @property
     def grows(self) -> bool:

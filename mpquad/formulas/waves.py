@@ -6,8 +6,7 @@ from functools import reduce
 from flint import acb, acb_poly
 
 from mpquad.formulas.entries import exp
-from mpquad.formulas.evaluation import constant
-from mpquad.formulas.expansions import expansion, far_form, operation
+from mpquad.formulas.expansions import expansion, far_form, of_constant, operation
 from mpquad.formulas.identities import AS_WAVES, BY_EXPONENTIALS
 from mpquad.formulas.library import FUNCTIONS
 from mpquad.formulas.scales import LOGARITHM, UNIT, NoExpansion, Scale
@@ -38,7 +37,7 @@ def waves(node: Node, x: Series) -> list[Wave]:
 
     def of(part: Node) -> list[Wave]:
         if not part.variables:
-            return [Wave(UNIT, x.on.number(constant(part)))]
+            return [Wave(UNIT, of_constant(part, x.on))]
         if part.op == "var":
             return [Wave(UNIT, x)]
         if part not in known:
@@ -52,14 +51,14 @@ def waves(node: Node, x: Series) -> list[Wave]:
 def _operation(node: Node, args: list[list[Wave]]) -> list[Wave] | None:
     op, first, last = node.op, args[0], args[-1]
     if op in ("add", "mul"):
-        return _merged(first + last) if op == "add" else _product(first, last)
+        return merged(first + last) if op == "add" else _product(first, last)
     if op == "neg":
         return _scaled(first, acb(-1))
     if all(len(arg) == 1 and arg[0].is_calm for arg in args):
         return _of_calm(node, [arg[0].amplitude for arg in args])
     if op in ("re", "im", "real"):
         half = _scaled(first, acb(0, -0.5) if op == "im" else acb(0.5))
-        return _merged(half + [Wave(wave.phase**-1, wave.amplitude.conjugate()) for wave in half])
+        return merged(half + [Wave(wave.phase**-1, wave.amplitude.conjugate()) for wave in half])
     if op == "div" and len(last) == 1:
         return _product(first, [_power(last[0], -1)])
     if op == "pow" and node.args[1].is_whole:
@@ -96,7 +95,7 @@ def _exponential(z: Series) -> Wave:
                 continue
             if b.growth:
                 raise ExponentialPhase
-            if not (c.imag.contains(0) and on.tie().is_zero()):
+            if not on.settled(c.imag).is_zero():
                 phase = on.product(phase, Scale(growth=((b, acb(c.imag)),)))
             coefficients[j] = acb(c.real)
         rest.append(replace(term, polynomial=acb_poly(coefficients)))
@@ -112,7 +111,7 @@ def _scaled(sum_: list[Wave], factor: acb) -> list[Wave]:
 
 
 def _product(left: list[Wave], right: list[Wave]) -> list[Wave]:
-    return _merged(
+    return merged(
         [
             Wave(a.amplitude.on.product(a.phase, b.phase), a.amplitude * b.amplitude)
             for a in left
@@ -121,16 +120,16 @@ def _product(left: list[Wave], right: list[Wave]) -> list[Wave]:
     )
 
 
-def _merged(sum_: list[Wave]) -> list[Wave]:
-    merged: list[Wave] = []
+def merged(sum_: list[Wave]) -> list[Wave]:
+    distinct: list[Wave] = []
     for wave in sum_:
         on = wave.amplitude.on
-        for k, other in enumerate(merged):
+        for k, other in enumerate(distinct):
             if not on.ratio(wave.phase, other.phase).growth:
-                merged[k] = Wave(other.phase, other.amplitude + wave.amplitude)
+                distinct[k] = Wave(other.phase, other.amplitude + wave.amplitude)
                 break
         else:
-            merged.append(wave)
-        if len(merged) > _MOST_WAVES:
+            distinct.append(wave)
+        if len(distinct) > _MOST_WAVES:
             raise NoExpansion
-    return [wave for wave in merged if wave.amplitude.terms] or merged[:1]
+    return [wave for wave in distinct if wave.amplitude.terms] or distinct[:1]

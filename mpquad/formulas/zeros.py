@@ -17,9 +17,10 @@ from mpquad.arithmetic.precision import ROUGH_BITS, current_bits, working
 from mpquad.arithmetic.scalars import real_ball, to_fraction
 from mpquad.formulas import tree
 from mpquad.formulas.calculus import derivative, fraction_of, polynomial, polynomial_node
-from mpquad.formulas.constants import Finite, Irrational, ball_of, compare, from_node
-from mpquad.formulas.evaluation import ball_at, constant, tie_bits
+from mpquad.formulas.constants import Finite, Irrational, ball_of, compare, from_node, height_of
+from mpquad.formulas.evaluation import ball_at, constant_sign, height
 from mpquad.formulas.ranges import Range, as_ball, range_of, spanned
+from mpquad.formulas.ties import measured, settled, sign_of, tie_bits
 from mpquad.formulas.tree import Node, call
 from mpquad.tuning import Ties
 
@@ -40,12 +41,15 @@ class Root(Irrational):
 
     def ball(self) -> arb:
         bits, extra = current_bits(), 32
-        while (enclosure := self._enclosure(bits)).rel_accuracy_bits() < bits and extra < tie_bits(
-            self.node
-        ) + bits:
+        while (enclosure := self._enclosure(bits)).rel_accuracy_bits() < bits:
+            if extra > bits + Ties.CONSTANT_BITS and extra > bits + (tie_bits(measured(self.height)) or 0):
+                break
             with working(min(bits, 2 * max(enclosure.rel_accuracy_bits(), 0) + 32) + extra):
                 extra *= 1 if self._narrow() else 2
         return enclosure
+
+    def height(self) -> float:
+        return height(self.node, x=self._enclosure(current_bits()))
 
     def _enclosure(self, bits: int) -> arb:
         with working(bits + 32):
@@ -83,24 +87,28 @@ def between_ends(low: arb, high: arb) -> arb:
 
 
 def sign_at(node: Node, point: Finite) -> int | None:
-    """Of a real tree; None where it has no value."""
+    """Of a real tree; None if it is unknown, or has no value."""
     if isinstance(point, Root) and point.node == node:
         return 0
-    bits = current_bits()
-    while True:
-        with working(bits):
-            value = ball_at(node, x=ball_of(point)).real
-        if value.is_zero() or (value.is_finite() and not value.contains(0)):
-            return (value > 0) - (value < 0)
-        if bits >= current_bits() + tie_bits(node):
-            return 0 if value.rad() < arb((1, -Ties.CONSTANT_BITS // 8)) else None
-        bits = 4 * bits if bits == current_bits() else current_bits() + tie_bits(node)
+    # A complex argument may reach a cut at the point, where the value is that of one side alone.
+    may_jump = any(part.op == "real" for part in node.walk())
+
+    def value() -> arb:
+        x = ball_of(point)
+        return ball_at(node, x=x + arb(0, (1, -current_bits())) * (abs(x) + 1) if may_jump else x).real
+
+    return sign_of(settled(value, lambda: height(node, x=ball_of(point)) + height_of(point)))
 
 
 def zeros(node: Node, left: Finite, right: Finite, depth: int = _MOST_MULTIPLICITY) -> list[Finite] | None:
-    """Those strictly between the points, of a real tree that is analytic there; None if that is not clear."""
+    """Those strictly between the points, of a real tree that is analytic there.
+
+    None is for unknown, and for a tree that vanishes all the way.
+    """
     op = node.op
-    if not node.variables or op in ("exp", "cosh"):
+    if not node.variables:
+        return [] if constant_sign(node) else None
+    if op in ("exp", "cosh"):
         return []
     if op == "mul":
         first = zeros(node.args[0], left, right, depth)
@@ -112,22 +120,27 @@ def zeros(node: Node, left: Finite, right: Finite, depth: int = _MOST_MULTIPLICI
         return zeros(node.args[0] - 1 if op == "log" else call("sin", node.args[0]), left, right, depth)
     if (known := known_zeros(node)) is not None:
         return [zero for zero in known if compare(left, zero) < 0 < compare(right, zero)]
-    values = range_of(node, x=spanned(ball_of(left), ball_of(right)))
-    if op == "real" and node.args[0].op == "mul":  # a modulus, whose factors say more than their product
-        stretch = spanned(ball_of(left), ball_of(right))
-        if not any(as_ball(range_of(arg, x=stretch)).contains(0) for arg in node.args[0].args):
-            return []
+    stretch = spanned(ball_of(left), ball_of(right))
+    values = range_of(node, x=stretch)
     if isinstance(values, Range) and values.sign:
+        return []
+    factors = node.args[0].args if op == "real" and node.args[0].op == "mul" else ()  # as of a modulus
+    if factors and not any(as_ball(range_of(factor, x=stretch)).contains(0) for factor in factors):
         return []
     slope = derivative(node) if depth and node.size < _LARGEST_DERIVATIVE else None
     turns = None if slope is None else zeros(slope, left, right, depth - 1)
     if slope is None or turns is None:
         return None
-    points = [left, *turns, right]
-    signs = [sign_at(node, point) for point in points]
-    found: list[Finite] = []
+    # What never changes its sign can vanish at a turn alone, however close to 0 it comes at an end.
+    side = values.weak_sign if isinstance(values, Range) else 0
+    points, found = [left, *turns, right], list[Finite]()
+    signs = [
+        side or sign_at(node, left),
+        *(sign_at(node, turn) for turn in turns),
+        side or sign_at(node, right),
+    ]
     for (start, before), (end, after) in pairwise(zip(points, signs)):
-        if before is None or after is None:
+        if before is None or after is None or before == after == 0:
             return None
         if before == 0 and start is not left:
             found.append(start)
@@ -164,13 +177,15 @@ def _root(node: Node, slope: Node, points: tuple[Finite, Finite], rises: bool) -
 
 @lru_cache(256)
 def known_zeros(node: Node) -> list[Finite] | None:
-    """Those on the whole line, of a linear function or a polynomial with rational coefficients."""
+    """Those on the whole line, of a linear function or a polynomial with rational coefficients, unless 0."""
     exact = polynomial(node)
     if exact is None:
         slope = derivative(node)
-        if slope is None or slope.variables or not _is_linear(node) or constant(slope).contains(0):
+        if slope is None or slope.variables or not _is_linear(node) or not constant_sign(slope):
             return None
         return [from_node(-node.substitute({"x": tree.ZERO}) / slope)]
+    if exact.is_zero():
+        return None
     found: list[Finite] = []
     for factor, _ in exact.factor()[1] if exact.degree() > 0 else []:
         if factor.degree() == 1:

@@ -16,6 +16,7 @@ from mpquad.formulas.entries import (
     factorial,
     gamma,
     is_natural,
+    like_exponential,
     log,
     of_z,
     re,
@@ -99,6 +100,7 @@ ENTRIES = {
         near=lambda s, pole: 1 / (s - 1) + call("zeta_regular", s - 1),
         far=lambda s, side: 1 + (2 * ONE) ** -s * between(ONE, 3 * ONE, 1 / s) if side > 0 else None,
         bound=_bound_of_zeta,
+        hides=like_exponential,
     ),
     "hurwitz": Entry(
         lambda s, a: real_if_so(acb(s).zeta(a)),
@@ -110,6 +112,7 @@ ENTRIES = {
         is_entire=lambda s: s.is_whole,
         near=lambda s, a, point: a**-s + _hurwitz(s, a + 1) if point == 0 or s.is_whole else None,
         far=_hurwitz_far,
+        hides=lambda s, a: like_exponential(s),
     ),
     "polylog": Entry(
         of_z("polylog"),
@@ -121,6 +124,7 @@ ENTRIES = {
         is_entire=lambda s: is_natural(-s),
         on_cut=lambda s, z: _polylog_inverted(s, z, 1),
         near=_polylog_near_one,
+        hides=lambda s, z: like_exponential(s),
         far=lambda s, z, side: _polylog_inverted(s, z, side) if side and is_natural(s) else None,
     ),
     "lambertw": Entry(

@@ -34,10 +34,10 @@ class Formula(Function):
     def balls(self, *points: Array) -> Array:
         if is_spread(points, Spreading.LEAST_TEXT_VALUES):
             return spread(self.balls, points)
-        return _spread(in_balls(self.node, dict(zip("xyf", points))), points, object)
+        return _spread(in_balls(self.node, dict(zip("xyf", points)), is_inside=True), points, object)
 
     def tied_balls(self, tie: arb, *points: Array) -> Array:
-        return _spread(in_balls(self.node, dict(zip("xyf", points)), tie), points, object)
+        return _spread(in_balls(self.node, dict(zip("xyf", points)), tie, is_inside=True), points, object)
 
     def accurate_balls(self, *points: Array) -> Array:
         return self.sharpened(self.balls(*points), *points)

@@ -8,9 +8,9 @@ from itertools import product
 from flint import arb
 
 from mpquad import progress
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total, two_to
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total, two_to, uncertainty
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
-from mpquad.arithmetic.scalars import brief, to_fraction
+from mpquad.arithmetic.scalars import brief, to_fraction, widened
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import ball_of, compare, place
 from mpquad.integrals.overflows import false_drop
@@ -33,17 +33,32 @@ class Outcome:
     trouble: str = ""
     diverges: bool = False
     is_proved: bool = False
+    """That it diverges; or else that ``enclosure`` holds it."""
+    enclosure: Ball | None = None
+
+    @classmethod
+    def within(cls, ball: Ball, size: Magnitude, is_proved: bool) -> "Outcome":
+        """Its value is 0 if the ball holds that."""
+        value = arb(0) if ball.contains(0) else ball.mid()
+        error = magnitude(ball.abs_upper()) if value.is_zero() else uncertainty(ball)
+        return cls(value, error, size, is_proved=is_proved, enclosure=ball)
 
     @property
     def right_bits(self) -> float:
         return magnitude(self.value).bits_above(self.error)
 
     def ball(self) -> Ball:
-        return self.value + arb(0, self.error.ball() * 1.001)
+        return widened(self.value, self.error.ball()) if self.enclosure is None else self.enclosure
 
     def times(self, factor: arb) -> "Outcome":
-        size = magnitude(factor)
-        return replace(self, value=self.value * factor, error=self.error * size, size=self.size * size)
+        size, enclosure = magnitude(factor), None if self.enclosure is None else self.enclosure * factor
+        return replace(
+            self,
+            value=self.value * factor,
+            error=self.error * size,
+            size=self.size * size,
+            enclosure=enclosure,
+        )
 
 
 class Subdivision:

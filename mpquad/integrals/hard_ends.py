@@ -8,115 +8,110 @@ from functools import partial
 
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import Magnitude, two_to, uncertainty
-from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, working
+from mpquad.arithmetic.magnitudes import Magnitude, uncertainty
+from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.scalars import to_fraction
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import Constant, Finite, Point, ball_of, compare, place
 from mpquad.formulas.periods import may_oscillate, period_of
-from mpquad.formulas.scales import NoExpansion, TooWide
+from mpquad.formulas.scales import UNIT, NoExpansion, TooWide
 from mpquad.formulas.series import Expansions, Series
 from mpquad.formulas.substitutions import in_exponential, in_logarithm
 from mpquad.formulas.tree import Node, call, number
 from mpquad.formulas.waves import ExponentialPhase, Wave
 from mpquad.inputs.text import Formula
-from mpquad.integrals.adaptive import Outcome, Subdivision
+from mpquad.integrals.adaptive import Outcome
 from mpquad.integrals.extrapolation import PeriodicTail
+from mpquad.integrals.poles import Poles, has_finite_part
+from mpquad.integrals.stalls import estimate_if_stalled, sampled
 from mpquad.meshes.cover import Cover
 from mpquad.meshes.ends import Ends
-from mpquad.meshes.panels import Edge
+from mpquad.meshes.panels import Edge, Panel
 from mpquad.meshes.pieces import EndPiece, reach_of
-from mpquad.meshes.sampling import Integrand
-from mpquad.meshes.slivers import Divergence, check_integrable, octaves_of_constants, on_sliver, series_at
+from mpquad.meshes.slivers import Divergence, octaves_of_constants, on_sliver, series_at
 from mpquad.meshes.wave_integrals import bounded_part, check_convergent, explicit_part, size_at
 from mpquad.meshes.worklist import Stuck, Worklist
-from mpquad.tuning import GUARD_BITS, Approach, Bounding, Integration, Oscillating, Ties
+from mpquad.tuning import GUARD_BITS, Bounding, Oscillating, Ties
+
+_OFF_THE_POLES = 0.3828125  # of a half period: those of tan x and cot x lie at its simple fractions
+
+
+def integral_cover(
+    formula: Formula,
+    edges: Sequence[Edge],
+    budget: int,
+    may_estimate: bool,
+    no_poles: Sequence[Point] | None = None,
+    node_on: Callable[[Panel], Node] | None = None,
+    substitutions: int = 0,
+) -> Cover:
+    """``no_poles`` asks for the principal value everywhere else. ``node_on`` is as for any ``Cover``."""
+    ends = partial(IntegralEnds, may_estimate=may_estimate, no_poles=no_poles, substitutions=substitutions)
+    return Cover(formula, edges, budget, ends, None, node_on, estimate_if_stalled if may_estimate else None)
 
 
 class IntegralEnds(Ends):
-    """``no_poles`` asks for the principal value everywhere else. The two infinities count as one point."""
-
     def __init__(
-        self,
-        work: Worklist,
-        may_estimate: bool,
-        no_poles: Sequence[Point] | None = None,
-        substitutions: int = 0,
+        self, work: Worklist, may_estimate: bool, no_poles: Sequence[Point] | None, substitutions: int
     ) -> None:
         super().__init__(work)
-        self._may_estimate, self._no_poles, self._substitutions = (
-            may_estimate,
-            no_poles,
-            substitutions,
-        )
-        self._poles: list[EndPiece] = []
+        self._may_estimate, self._poles, self._substitutions = may_estimate, Poles(no_poles), substitutions
+
+    def improve(self, end: EndPiece, target: Magnitude) -> None:
+        try:
+            super().improve(end, target)
+        except Stuck as stuck:
+            if stuck.point is not end.end.point or not self._poles.allows(end.end.point):
+                raise
+            self._poles.add(end, has_value=False)  # the other side may cancel it
+            self._accept(end, arb(0), is_proved=False)
 
     def _check(self, end: EndPiece, series: Series) -> None:
-        """At a pole the sliver gets Hadamard's finite part; ``check_poles`` shows that the rest cancels."""
+        self._check_waves(end, [Wave(UNIT, series)])
+
+    def _check_waves(self, end: EndPiece, found: list[Wave]) -> None:
         try:
-            check_integrable(series)
-        except Divergence:
-            point, ends = end.end.point, self._no_poles
-            if ends is None or any(term.scale.growth for term in series.terms[:1]):
+            check_convergent(found)
+        except (Divergence, NoExpansion):
+            if not self._poles.allows(end.end.point):
                 raise
-            is_line = -math.inf in ends and math.inf in ends
-            if not (is_line if isinstance(point, float) else all(compare(point, each) for each in ends)):
-                raise
-            if not all(
-                term.scale.growth or term.rest.is_zero() or term.scale.p.real + term.n > -1
-                for term in series.terms
-            ):
+            if not has_finite_part(wave.amplitude for wave in found):
+                if not found[0].amplitude.on.has_waves:
+                    raise
                 raise NoExpansion from None
-            if not any(other.end == end.end for other in self._poles):
-                self._poles.append(end)
+            self._poles.add(end)
 
     def _stride(self, end: EndPiece) -> int:
         return _short_stride(end) if may_oscillate(end.node) else super()._stride(end)
 
     def check_poles(self) -> None:
-        for pole in self._poles:
-            point = pole.end.point
-            sides = [
-                other
-                for other in self._poles
-                if not compare(other.end.point, point) or type(point) is type(other.end.point) is float
-            ]
-
-            def both(on: Expansions, sides: list[EndPiece] = sides) -> None:
-                check_integrable(sum((side.end.integrand(side.node, on) for side in sides), on.number(0)))
-
-            octaves = max(side.octaves for side in sides)
-            try:
-                on_sliver(both, call("add", *(side.node for side in sides)), octaves, self._work.bits)
-            except (Divergence, NoExpansion, TooWide) as failure:
-                reason = f"the two sides of x = {place(point)} do not cancel, so there is no principal value"
-                raise Stuck(reason, diverges=isinstance(failure, Divergence)) from None
+        self._poles.check(self._work.bits)
 
     def _by_other_means(
         self, end: EndPiece, target: Magnitude, series: Series | None, octaves: float
     ) -> bool:
-        if (series is not None and _is_logarithmic(series)) or (
-            series is None and _has_iterated_logarithm(end.node)
-        ):
-            return self._in_logarithm(end, target)
-        if series is not None and not (
-            series.on.has_waves or (series.on.is_asymptotic and not series.scale.growth)
-        ):
-            return False
+        try:
+            if _is_logarithmic(series) if series else _has_iterated_logarithm(end.node):
+                return self._in_logarithm(end, target)
+            if series and not (series.on.has_waves or (series.on.is_asymptotic and not series.scale.growth)):
+                return False
+            return self._oscillating(end, target, octaves, bool(series) and not self._poles.holds(end))
+        except TooWide:
+            self._work.split_off_end(
+                end, end.side, end.octaves + self._stride(end), end.series if series else None
+            )
+            return True
+
+    def _oscillating(self, end: EndPiece, target: Magnitude, octaves: float, converges: bool) -> bool:
         try:
             return self._by_waves(end, target) or (
-                self._may_estimate and self._by_periods(end, target, octaves, series is not None)
+                self._may_estimate and self._by_periods(end, target, octaves, converges)
             )
         except ExponentialPhase:
             if end.panel.open_side is None:
                 return False
             start = Constant(call("exp", number(abs(to_fraction(ball_of(end.panel.anchor(0)))))))
             return self._substituted(end, in_exponential(end.node, end.end.direction), start, target)
-        except TooWide:
-            self._work.split_off_end(
-                end, end.side, end.octaves + _short_stride(end), end.series if series else None
-            )
-            return True
 
     def _by_waves(self, end: EndPiece, target: Magnitude) -> bool:
         """Raises ``TooWide`` where a shorter reach will do."""
@@ -128,7 +123,7 @@ class IntegralEnds(Ends):
         def integral(on: Expansions) -> tuple[acb, Magnitude] | None:
             found = end.end.waves(end.node, on)
             self._work.spent += Bounding.PANEL_COST * len(found) * (4 + order * order // 1000)
-            check_convergent(found)
+            self._check_waves(end, found)
             reach = reach_of(end.panel)
             end.size = size_at(found, reach)
             goal = max(target, end.size >> bits) >> 2
@@ -140,11 +135,11 @@ class IntegralEnds(Ends):
             return value + explicit_part(found, reach, goal >> math.log2(len(found)) + 2), goal << 2
 
         try:
-            result, precision = on_sliver(integral, end.node, end.octaves, 2 * bits, order)
+            result, precision = on_sliver(integral, end.octaves, 2 * bits, order)
         except NoExpansion:
             return False
         except Divergence:
-            raise Stuck(self._not_integrable(end), diverges=True) from None
+            raise self._not_integrable(end) from None
         if result is None:
             return False
         if not uncertainty(result[0]) <= result[1]:
@@ -162,7 +157,7 @@ class IntegralEnds(Ends):
                 node, x = end.end.moved(end.node, on)
                 return period_of(node, x) / 2
 
-            return on_sliver(find, end.node, end.octaves, precision, Bounding.BITS_A_TERM)[0]
+            return on_sliver(find, end.octaves, precision, Bounding.BITS_A_TERM)[0]
 
         try:
             with working(ROUGH_BITS):
@@ -176,9 +171,8 @@ class IntegralEnds(Ends):
 
         def point(n: int, precision: int) -> Finite:
             with working(precision + 2 * n.bit_length() + GUARD_BITS):
-                return end.end.at(
-                    to_fraction(n * step if end.panel.open_side is not None else 1 / (n * step))
-                )
+                reach = (n + arb(_OFF_THE_POLES * self._poles.are_allowed)) * step
+                return end.end.at(to_fraction(reach if end.panel.open_side is not None else 1 / reach))
 
         def stretch(start: int, stop: int, precision: int) -> Outcome:
             return self._between(end.node, point(start, precision), point(stop, precision), precision)
@@ -191,8 +185,10 @@ class IntegralEnds(Ends):
         try:
             tail = PeriodicTail(stretch, first, bits, hidden, is_coarse=False).summed(max(size, head.size))
         except Stuck as stuck:
+            if stuck.is_proved and stuck.diverges and stuck.point is not None:  # within a period
+                raise
             reason = f"{self._work.formula.role} oscillates at x = {place(end.end.point)}, and {stuck.reason}"
-            raise Stuck(reason, stuck.diverges, is_proved=False) from None
+            raise Stuck(reason, stuck.diverges, is_proved=False, point=end.end.point) from None
         with working(bits + GUARD_BITS):
             self._accept(end, head.ball() + tail.ball(), is_proved=False)
         return True
@@ -200,7 +196,8 @@ class IntegralEnds(Ends):
     def _between(self, node: Node, one: Finite, other: Finite, bits: int) -> Outcome:
         if not (side := compare(one, other)):
             return Outcome(arb(0), Magnitude.ZERO, Magnitude.ZERO)
-        cover = self._nested(node, [Edge(one), Edge(other)][::-side], lambda cover: cover.refine(bits))
+        ends = (one, other)[::-side]
+        cover = self._nested(node, ends, bits, no_poles=ends if self._poles.are_allowed else None)
         value = cover.value()
         return Outcome(value.mid(), uncertainty(value), cover.size)
 
@@ -224,52 +221,53 @@ class IntegralEnds(Ends):
         bits = self._work.bits + Bounding.SPARE_BITS
         scale = None if target.is_zero else target << bits
         try:
-            cover = self._nested(node, [Edge(start), Edge(math.inf)], lambda cover: cover.refine(bits, scale))
+            cover = self._nested(node, (start, math.inf), bits, scale)
         except Stuck as stuck:
-            if stuck.diverges:
-                raise Stuck(self._not_integrable(end), True, stuck.is_proved) from None
-            return False
+            if not stuck.diverges:
+                return False
+            if stuck.point != math.inf:  # a pole on the way, which is to be judged in the variable x
+                raise TooWide from None
+            raise self._not_integrable(end, stuck.is_proved) from None
         self._accept(end, cover.value(), cover.is_proved)
         return True
 
-    def _nested(self, node: Node, edges: list[Edge], refine: Callable[[Cover], None]) -> Cover:
-        work = self._work
-        ends = partial(IntegralEnds, may_estimate=self._may_estimate, substitutions=self._substitutions + 1)
-        cover = Cover(replace(work.formula, node=node), edges, work.budget, ends)
+    def _nested(
+        self,
+        node: Node,
+        points: Sequence[Point],
+        bits: int,
+        scale: Magnitude | None = None,
+        no_poles: Sequence[Point] | None = None,
+    ) -> Cover:
+        work, edges = self._work, list(map(Edge, points))
+        formula, depth = replace(work.formula, node=node), self._substitutions + 1
+        cover = integral_cover(formula, edges, work.budget, self._may_estimate, no_poles, substitutions=depth)
         cover.spent = before = work.spent + work.evaluations
         try:
-            refine(cover)
+            cover.refine(bits, scale)
+            cover.ends.check_poles()
         finally:
             work.evaluations += cover.evaluations
             work.spent += cover.spent - before
         return cover
 
-    def _estimated(self, end: EndPiece, target: Magnitude) -> tuple[Ball, int]:
-        role, wanted, where = self._work.formula.role, self._work.bits, f"x = {place(end.end.point)}"
+    def _estimated(self, end: EndPiece, target: Magnitude) -> Ball:
+        where = f"x = {place(end.end.point)}"
         if not self._may_estimate:
             raise Stuck(
                 f"there is no proof at {where}, where the integrand has no expansion in powers, logarithms, "
                 "exponentials and waves; without certify, an estimate stands in for that piece"
             )
         left, right = (replace(edge, is_given=True) for edge in end.panel.edges)
-        panel = replace(end.panel, left=left, right=right)
-        bits, evaluations = Integration.RESOLVED_BITS * 2, 0
-        while True:
-            with working(max(bits, FLOAT_BITS) + GUARD_BITS):
-                integrand = Integrand([Formula(end.node, role, str(end.node))])
-                outcome = Subdivision(integrand, Ties.EVALUATIONS).run([panel], bits, beside_size=True)
-                evaluations += integrand.evaluations
-                if Magnitude.ZERO < outcome.size < two_to(-Approach.ABSURD) and not outcome.diverges:
-                    return arb(0, two_to(-Approach.ABSURD).ball()), evaluations
-                if outcome.trouble:
-                    raise Stuck(
-                        f"{role} has no expansion at {where} that shows it to be integrable: "
-                        "it may oscillate without a period, be too singular or decay too slowly"
-                    )
-                error = outcome.error + (outcome.size >> bits)
-                if error <= target or bits > wanted + Ties.SUM_BITS or (target.is_zero and bits > wanted):
-                    return outcome.value + arb(0, error.ball()), evaluations
-                bits += math.ceil(min(error.bits_above(target), max(wanted, bits))) + Bounding.SPARE_BITS
+        value = sampled(
+            self._work, end.node, replace(end.panel, left=left, right=right), target, Ties.EVALUATIONS
+        )
+        if value is None:
+            raise Stuck(
+                f"{self._work.formula.role} has no expansion at {where} that shows it to be integrable: "
+                "it may oscillate without a period, be too singular or decay too slowly"
+            )
+        return value
 
 
 def _is_logarithmic(series: Series) -> bool:

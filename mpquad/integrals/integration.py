@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import cast
 
 from flint import arb
@@ -22,7 +22,6 @@ from mpquad.errors import (
     quoted,
     warn,
 )
-from mpquad.formulas.boxes import disc
 from mpquad.formulas.constants import End, Exact, compare, show
 from mpquad.inputs.numbers import (
     read_breaks,
@@ -211,7 +210,7 @@ def integrate(
         )
     description = f"{'principal value' if principal_value else 'integral'} of {function.label} over {where}"
     with working(precision.working_bits):
-        return _result(replace(outcome, value=sign * outcome.value), evaluations, precision, description)
+        return _result(outcome.times(arb(sign)), evaluations, precision, description)
 
 
 def _read_period(period: object, params: Params) -> Exact | None:
@@ -250,10 +249,8 @@ def _result(outcome: Outcome, evaluations: int, precision: Precision, descriptio
         raise ConvergenceError(f"the integral did not converge: {outcome.trouble}{so_far}", result)
     value, enclosure = rounded_strictly(outcome.value, precision, outcome.error), None
     if outcome.is_proved:
-        # Magnitudes have 15 digits of their logarithm, which the last factors cover.
-        radius = (outcome.error + (magnitude(outcome.value) >> (precision.working_bits - 2))).ball() * 1.001
-        enclosure = outcome.value + (arb(0, radius) if isinstance(outcome.value, arb) else disc(radius))
-        error = max(error, magnitude(abs(outcome.value - to_ball(value)).abs_upper() + radius) << 0.01)
+        enclosure = outcome.ball()
+        error = max(error, magnitude((enclosure - to_ball(value)).abs_upper()) << 0.01)
     if precision.is_float and not error.is_zero:
         error = max(error, magnitude(math.ulp(0)))
     return Integral(value, rounded_estimate(error.ball(), precision), evaluations, description, enclosure)

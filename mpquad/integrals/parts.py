@@ -30,9 +30,10 @@ def sum_of_parts(parts: Sequence[Part], wanted: int, is_coarse: bool = False) ->
                 return failed if zero is None or outcome.diverges else zero, evaluations
         with working(bits + GUARD_BITS):
             value = sum((outcome.value for outcome in outcomes), arb(0))
-        size = total(outcome.size for outcome in outcomes)
+            enclosure = sum((outcome.ball() for outcome in outcomes), arb(0))
+        size, is_proved = total(each.size for each in outcomes), all(each.is_proved for each in outcomes)
         error = total(outcome.error for outcome in outcomes) + magnitude(value.rad())
-        found = Outcome(value.mid(), error, size, is_proved=all(outcome.is_proved for outcome in outcomes))
+        found = Outcome(value.mid(), error, size, is_proved=is_proved, enclosure=enclosure)
         if error.is_zero or found.right_bits >= (
             min(wanted, Coarse.LEAST_INTEGRAL_BITS) if is_coarse else wanted
         ):

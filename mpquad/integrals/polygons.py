@@ -12,8 +12,9 @@ from flint import acb, arb
 from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.scalars import brief
 from mpquad.errors import EvaluationError, InputError
+from mpquad.formulas.algebra import vanishes
 from mpquad.formulas.constants import Point
-from mpquad.formulas.evaluation import constant, tie_bits
+from mpquad.formulas.evaluation import constant
 from mpquad.formulas.tree import INFINITY, ONE, Node, combine
 from mpquad.inputs.derived import pulled_back
 from mpquad.inputs.text import Formula
@@ -88,7 +89,4 @@ class Polygon:
 
 
 def _coincide(a: Node, b: Node) -> bool:
-    if a in _INFINITIES or b in _INFINITIES:
-        return a == b
-    with working(tie_bits(a - b)):
-        return constant(a - b).contains(0)
+    return a == b if a in _INFINITIES or b in _INFINITIES else vanishes(a - b)

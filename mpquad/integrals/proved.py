@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 from flint import arb
 
@@ -13,7 +12,7 @@ from mpquad.formulas.constants import Point
 from mpquad.formulas.tree import Node
 from mpquad.inputs.text import Formula
 from mpquad.integrals.adaptive import Outcome
-from mpquad.integrals.hard_ends import IntegralEnds
+from mpquad.integrals.hard_ends import integral_cover
 from mpquad.meshes.cover import Cover
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.panels import Panel, dyadic_near
@@ -30,7 +29,7 @@ def by_bounds(
     no_poles: Sequence[Point] | None = None,
     node_on: Callable[[Panel], Node] | None = None,
 ) -> tuple[Outcome, int]:
-    """``no_poles`` asks for the principal value everywhere else. ``node_on`` is as for a ``Cover``."""
+    """The last two are as for ``integral_cover``."""
     density = domain.density
     if density and (piece_at := density.piece_at):
 
@@ -39,18 +38,18 @@ def by_bounds(
 
     weight = density.function.expression if density else None
     product = replace(formula, node=formula.node * weight) if weight else formula
-    ends = partial(IntegralEnds, may_estimate=may_estimate, no_poles=no_poles)
-    cover, aim = Cover(product, domain.edges, budget, ends, node_on=node_on), wanted + Integration.SPARE_BITS
+    cover = integral_cover(product, domain.edges, budget, may_estimate, no_poles, node_on)
+    aim = wanted + Integration.SPARE_BITS
     try:
         cancels = not node_on and domain.cancels(formula)  # then the halves just have to exist
         cover.refine(Bounding.OUTLINE_BITS if cancels else aim + Bounding.SPARE_BITS // 2)
         cover.ends.check_poles()
         if cancels:
-            return Outcome(arb(0), Magnitude.ZERO, cover.size, is_proved=cover.is_proved), cover.evaluations
+            return Outcome.within(arb(0), cover.size, cover.is_proved), cover.evaluations
         value = _without_cancellation(cover, aim)
     except Stuck as stuck:
         value = cover.value()
-        error = Magnitude.INFINITE if stuck.diverges else uncertainty(value)
+        error = Magnitude.INFINITE if stuck.diverges or stuck.point is not None else uncertainty(value)
         known = value.mid() if value.mid().is_finite() else arb(0)
         return Outcome(
             known, error, cover.size, (), stuck.reason, stuck.diverges, stuck.diverges and stuck.is_proved
@@ -58,10 +57,7 @@ def by_bounds(
     with working(aim + GUARD_BITS):
         factor, measure = domain.factor(), domain.measure
         is_proved = cover.is_proved and (not measure or measure.has_proved_factor())
-        enclosure = value * factor
-    value = arb(0) if enclosure.contains(0) else enclosure.mid()
-    error = magnitude(abs(enclosure - value).abs_upper()) if value.is_zero() else uncertainty(enclosure)
-    return Outcome(value, error, cover.size * magnitude(factor), is_proved=is_proved), cover.evaluations
+        return Outcome.within(value * factor, cover.size * magnitude(factor), is_proved), cover.evaluations
 
 
 def _without_cancellation(cover: Cover, aim: int) -> Ball:

@@ -34,7 +34,7 @@ class Task:
     period: Exact | None
 
     def nothing(self) -> tuple[Outcome, int]:
-        return Outcome(arb(0), Magnitude.ZERO, Magnitude.ZERO, is_proved=bool(self.function.expression)), 0
+        return Outcome.within(arb(0), Magnitude.ZERO, bool(self.function.expression)), 0
 
     def over_measure(self, measure: Model, breaks: tuple[Exact, ...], wanted: int) -> tuple[Outcome, int]:
         if measure.summands:

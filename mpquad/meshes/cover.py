@@ -35,10 +35,14 @@ class Cover(Worklist):
         ends: Callable[[Worklist], Ends] = Ends,
         envelope: Envelope | None = None,
         node_on: Callable[[Panel], Node] | None = None,
+        estimate: Callable[[Worklist, Piece, Magnitude], bool] | None = None,
     ) -> None:
-        """``node_on`` gives each panel between the edges a formula of its own."""
+        """``node_on`` gives each panel between the edges a formula of its own.
+
+        ``estimate`` may take a panel over from the bounds, and says whether it has.
+        """
         super().__init__(formula, envelope, budget)
-        self.ends = ends(self)
+        self.ends, self._estimate = ends(self), estimate
         with working(ROUGH_BITS):
             for panel in first_panels(edges):
                 self.start(Piece(panel, as_products(node_on(panel) if node_on else formula.node)))
@@ -63,7 +67,7 @@ class Cover(Worklist):
                     target = share >> Bounding.SPARE_BITS
                     if isinstance(piece, EndPiece):
                         self.ends.improve(piece, target)
-                    else:
+                    elif not (self._estimate and self._estimate(self, piece, target)):
                         improve_panel(self, piece, target)
             except Stuck:
                 heapq.heappush(self._heap, entry)

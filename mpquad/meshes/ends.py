@@ -51,7 +51,7 @@ class Ends:
             if self._tolerates_divergence:
                 self._accept(end, arb(0), is_proved=True)
             elif isinstance(failure, Divergence):
-                raise Stuck(self._not_integrable(end), diverges=True) from None
+                raise self._not_integrable(end) from None
             elif not self._by_other_means(end, target, None, math.inf):
                 self._estimate_end(end, target)
             return
@@ -59,7 +59,7 @@ class Ends:
             self._work.add(end)
             return
         depths = range(end.octaves, 2 * end.octaves + Bounding.BITS_A_TERM)
-        with working(min(series[1], 4 * ROUGH_BITS + end.extra_bits)):
+        with working(series[1]):
             deeper = bisect.bisect(
                 depths, False, key=lambda depth: self._end_error(end, series[0], depth) <= target
             )
@@ -88,12 +88,15 @@ class Ends:
         """Whether the end has been dealt with. The series would meet the target at that depth."""
         return False
 
-    def _estimated(self, end: EndPiece, target: Magnitude) -> tuple[Ball, int]:
-        """A ball that is no proof, and the values that it took."""
-        return arb(0), 0
+    def _estimated(self, end: EndPiece, target: Magnitude) -> Ball:
+        """A ball that is no proof."""
+        return arb(0)
 
-    def _not_integrable(self, end: EndPiece) -> str:
-        return f"{self._work.formula.role} is not integrable at x = {place(end.end.point)}"
+    def _not_integrable(self, end: EndPiece, is_proved: bool = True) -> Stuck:
+        point = end.end.point
+        return Stuck(
+            f"{self._work.formula.role} is not integrable at x = {place(point)}", True, is_proved, point
+        )
 
     def _accept(self, end: EndPiece, value: Ball, is_proved: bool, size: Magnitude = Magnitude.ZERO) -> None:
         end.value, end.is_proved, end.series = value, is_proved, None
@@ -112,7 +115,6 @@ class Ends:
         if end.octaves < (deep_enough := octaves_of_constants(self._work.formula.node) + beyond):
             self._work.split_off_end(end, end.side, deep_enough)
             return
-        value, evaluations = self._estimated(end, target)
-        self._work.evaluations += evaluations
+        value = self._estimated(end, target)
         self._work.spent += 100 * Bounding.PANEL_COST
         self._accept(end, value, is_proved=False)

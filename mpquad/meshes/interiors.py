@@ -11,14 +11,14 @@ from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
 from mpquad.arithmetic.precision import current_bits, working
-from mpquad.arithmetic.scalars import NAN
+from mpquad.arithmetic.scalars import NAN, to_fraction, widened
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas import tree
-from mpquad.formulas.boxes import disc, on_box
-from mpquad.formulas.branches import resolved
+from mpquad.formulas.boxes import on_box
+from mpquad.formulas.branches import Resolved, resolved
 from mpquad.formulas.calculus import has_repeated_variable, summands
 from mpquad.formulas.constants import ball_of
-from mpquad.formulas.evaluation import ball_at, in_balls, is_real
+from mpquad.formulas.evaluation import ball_at, constant, in_balls, is_real
 from mpquad.formulas.tree import Node
 from mpquad.meshes.ellipses import Surroundings, legendre_rule
 from mpquad.meshes.pairs import ladder
@@ -35,14 +35,13 @@ from mpquad.meshes.worklist import Worklist, effort_of, ladder_of_bits
 from mpquad.tuning import GUARD_BITS, Bounding, Raising
 
 _SAMPLED_SHARE = 0.381966  # of a panel; a point that is special for no usual function
+_GUARDED_SHARES = 0.0031, _SAMPLED_SHARE, 0.9969
 
 
 def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
     panel, is_new = piece.panel, not piece.is_analytic
     if is_new:
-        piece.node, piece.is_analytic, cuts, piece.zero_free = resolved(
-            piece.node, panel.anchor(0), panel.anchor(1), piece.zero_free
-        )
+        piece.node, piece.is_analytic, cuts, piece.zero_free = _resolved_on(piece, piece.node)
         if cuts:
             _split(work, piece, [Edge(cut, is_suspect=True) for cut in cuts])
             return
@@ -67,10 +66,22 @@ def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
             )
             return
     if not piece.is_analytic and piece.failures == Bounding.HALVINGS_TO_AN_END:
-        _sample(work, piece.node, panel)  # it may have no values at all
+        _check_value(work, piece, target)
     is_done = piece.is_analytic and _by_gauss(work, piece, piece.node, target)
     if not is_done and not _without_small_terms(work, piece, target):
         _split(work, piece, [Edge(cut_point(piece), is_given=False)])
+
+
+def _resolved_on(piece: Piece, node: Node) -> Resolved:
+    """As a guard, the two trees are compared at a few points. If they differ, the branch is unknown."""
+    panel = piece.panel
+    found = resolved(node, panel.anchor(0), panel.anchor(1), piece.zero_free)
+    for share in _GUARDED_SHARES if found.node != node else ():
+        x = ball_of(panel.anchor(0)) + panel.width() * share
+        before, after = (acb(ball_at(each, x=x)) for each in (node, found.node))
+        if before.is_finite() and after.is_finite() and not before.overlaps(after):
+            return Resolved(node, False, [], frozenset())
+    return found
 
 
 def _has_no_value_at_an_end(piece: Piece) -> bool:
@@ -78,6 +89,37 @@ def _has_no_value_at_an_end(piece: Piece) -> bool:
         edge.is_given and not ball_at(piece.node, x=ball_of(piece.panel.anchor(side))).is_finite()
         for side, edge in enumerate(piece.panel.edges)
     )
+
+
+def _check_value(work: Worklist, piece: Piece, target: Magnitude) -> None:
+    """A formula may have no values at all, or jump at a sign that is unknown. No halving helps then."""
+    value, _ = _sample(work, piece.node, piece.panel)
+    if value.rel_accuracy_bits() <= GUARD_BITS and not target.is_zero:
+        point = to_fraction(ordinary_point(piece.panel))
+        with working(Raising.MOST_FORMULA_BITS):
+            doubt = uncertainty(constant(piece.node.substitute({"x": tree.number(point)})))
+        if doubt * magnitude(piece.panel.width()) > target:
+            raise work.formula.unresolved(point)
+
+
+def ordinary_point(panel: Panel) -> arb:
+    return ball_of(panel.anchor(0)) + panel.width() * _SAMPLED_SHARE
+
+
+def has_rule(work: Worklist, node: Node, panel: Panel, floor: Magnitude) -> bool:
+    """Whether bounds show that a rule of a bearable size has the digits of a formula, or of ``floor``."""
+    if not (node.args and node.variables):
+        return True
+    found = resolved(node, panel.anchor(0), panel.anchor(1))
+    if not found.is_analytic:
+        return False
+    sample, lost = _sample(work, found.node, panel)
+    allowed = max(magnitude(sample), floor) << work.bits / 2
+    with working(current_bits() + lost):
+        ellipses = (
+            _around(work, found.node, panel, centred).ellipse(Bounding.LEAST_RHO) for centred in (False, True)
+        )
+        return any(ellipse and magnitude(ellipse.height) <= allowed for ellipse in ellipses)
 
 
 def _split(work: Worklist, piece: Piece, cuts: list[Edge]) -> None:
@@ -107,7 +149,7 @@ def _without_small_terms(work: Worklist, piece: Piece, target: Magnitude) -> boo
     large = [term for term, bound in zip(terms, bounds) if not any(bound is each for each in small)]
     if not small or not large:
         return False
-    rest = resolved(tree.combine("add", large), panel.anchor(0), panel.anchor(1), piece.zero_free)
+    rest = _resolved_on(piece, tree.combine("add", large))
     return rest.is_analytic and _by_gauss(work, piece, rest.node, target, sum(small, cast(Ball, arb(0))))
 
 
@@ -136,13 +178,19 @@ def _by_gauss(work: Worklist, piece: Piece, node: Node, target: Magnitude, extra
         most += envelope.degree if envelope else 0
         may_centre = piece.failures >= Bounding.FAILURES_TO_CENTRE and has_repeated_variable(node)
         for centred in (False, True) if may_centre else (False,):
-            bound = partial(_height, work, node, centred)
-            around = Surroundings(ball_of(panel.anchor(0)) + width / 2, width / 2, bound, is_real(node))
+            around = _around(work, node, panel, centred)
             if not target.is_zero and (ellipse := around.best(target, most, octaves > 1.5)):
                 n = ladder(ellipse.nodes_for(target, width))
                 return _accept(work, piece, node, n, extra, target, ellipse.error(n, width))
     work.size = max(work.size, piece.size)
     return False
+
+
+def _around(work: Worklist, node: Node, panel: Panel, centred: bool) -> Surroundings:
+    half = panel.width() / 2
+    return Surroundings(
+        ball_of(panel.anchor(0)) + half, half, partial(_height, work, node, centred), is_real(node)
+    )
 
 
 def _height(work: Worklist, node: Node, centred: bool, box: acb, is_alone: bool) -> arb:
@@ -158,14 +206,14 @@ def _sample(work: Worklist, node: Node, panel: Panel) -> tuple[Ball, int]:
     extra, values = 0, []
     while extra <= Raising.MOST_FORMULA_BITS:
         with working(current_bits() + extra):
-            values.append(ball_at(node, x=ball_of(panel.anchor(0)) + panel.width() * _SAMPLED_SHARE))
+            values.append(ball_at(node, x=ordinary_point(panel)))
         work.evaluations += 1
         if values[-1].rel_accuracy_bits() > GUARD_BITS or values[-1].is_zero():
             return values[-1], extra
         extra = 2 * extra or current_bits()
     work.spent += Bounding.PANEL_COST
     if not values[-1].is_finite():
-        raise work.formula.failure(ball_of(panel.anchor(0)) + panel.width() * _SAMPLED_SHARE)
+        raise work.formula.failure(ordinary_point(panel))
     return next(value for value in values if value.is_finite()), 0
 
 
@@ -193,9 +241,7 @@ def _accept(
             if rounding <= target or (target.is_zero and rounding <= magnitude(value) >> work.bits):
                 if not (size := np.abs(terms).sum()).contains(0):  # else it is rounding alone
                     piece.size = magnitude(size)
-                piece.value = (
-                    value + extra + (arb(0, truncation) if isinstance(value, arb) else disc(arb(truncation)))
-                )
+                piece.value = widened(value.real if is_real(node) else acb(value), arb(truncation)) + extra
                 piece.error = work.weighted(value + extra, panel) + magnitude(truncation)
                 piece.points = x, terms
                 work.add(piece)

@@ -19,14 +19,15 @@ from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import working
 from mpquad.formulas.boxes import disc
 from mpquad.formulas.calculus import recentred
-from mpquad.formulas.constants import Finite, Point, ball_of, mapped
-from mpquad.formulas.evaluation import constant, tie_bits
+from mpquad.formulas.constants import Finite, Point, ball_of, height_of, mapped
+from mpquad.formulas.evaluation import constant
 from mpquad.formulas.expansions import expansion
 from mpquad.formulas.scales import NoExpansion, Scale, Sliver, Tie, TooWide
 from mpquad.formulas.series import Expansions, Series, Term
+from mpquad.formulas.ties import tie_bits
 from mpquad.formulas.tree import Node
 from mpquad.formulas.waves import Wave, waves
-from mpquad.tuning import GUARD_BITS, Bounding
+from mpquad.tuning import GUARD_BITS, Bounding, Ties
 
 T = TypeVar("T")
 
@@ -49,6 +50,7 @@ class Approached:
         if isinstance(point, float):
             return node, on.number(-self.direction, Scale(acb(-1)))
         offset = on.number(self.direction, Scale(acb(1)))
+        on.height += height_of(point)
         return (
             (recentred(node, point), offset)
             if isinstance(point, Fraction)
@@ -75,25 +77,26 @@ class Approached:
 
 
 def on_sliver(
-    compute: Callable[[Expansions], T], node: Node, octaves: int, bits: int, order: int | None = None
+    compute: Callable[[Expansions], T], octaves: int, bits: int, order: int | None = None
 ) -> tuple[T, int]:
-    """Something from the series of a tree for t <= 2^-octaves, and the precision that goes with it."""
-
-    def attempt(precision: int, settles_ties: bool) -> tuple[T, int]:
-        with working(precision):
-            on = Expansions(arb((1, -octaves)), settles_ties, order or bits // Bounding.BITS_A_TERM + 2)
-            return compute(on), precision
-
-    try:
-        return attempt(bits + GUARD_BITS, settles_ties=False)
-    except (Tie, TooWide) as failure:
-        if isinstance(failure, TooWide) and octaves < bits:
-            raise
-        return attempt(bits + tie_bits(node), settles_ties=True)
+    """Something from series for t <= 2^-octaves, and the precision that goes with it."""
+    extra = GUARD_BITS
+    while True:
+        with working(bits + extra):
+            on = Expansions(arb((1, -octaves)), bits + GUARD_BITS, order or bits // Bounding.BITS_A_TERM + 2)
+            try:
+                return compute(on), bits + extra
+            except TooWide:  # far in, it is rounding that is too wide
+                if octaves < bits or (tie_bits(on.height) or 0) <= extra:
+                    raise
+            except Tie:
+                if extra >= Ties.CONSTANT_BITS and tie_bits(on.height) is None:
+                    raise NoExpansion from None
+        extra = tie_bits(on.height) or Ties.CONSTANT_BITS
 
 
 def series_at(node: Node, end: Approached, octaves: int, bits: int, powers: int = 0) -> tuple[Series, int]:
-    return on_sliver(lambda on: end.integrand(node, on, powers), node, octaves, bits)
+    return on_sliver(lambda on: end.integrand(node, on, powers), octaves, bits)
 
 
 def power_at(node: Node, end: Approached) -> float | None:
@@ -120,19 +123,38 @@ def _is_taylor(term: Term) -> bool:
 
 
 def check_integrable(series: Series) -> None:
-    """Raises ``Divergence``, or ``NoExpansion`` if the series cannot tell."""
-    if not series.terms:
-        return
-    on, scale = series.on, series.scale
-    # 1 / (t s) is the first scale that is not integrable.
-    if on.trend(on.product(scale.modulus(), Scale(acb(1), acb(1)))) >= 0:
-        rivals = [term for term in series.terms if on.trend(on.ratio(term.scale, scale)) == 0]
-        raise Divergence if len(rivals) == 1 and not rivals[0].leading.contains(0) else NoExpansion
+    """Raises ``Divergence``, or ``NoExpansion`` if the series cannot tell.
+
+    The largest term that does not converge decides. Over a short enough stretch it keeps its direction, and
+    its integral does not tend to 0, whatever the smaller ones do.
+    """
+    on = series.on
+    doubtful = [term for term in series.terms if not _converges(term, on)]
+    if doubtful:
+        first = doubtful[0]
+        rivals = [term for term in doubtful if on.trend(on.ratio(term.scale, first.scale)) == 0]
+        # Explicit terms of one size turn at different rates, and so cannot cancel.
+        is_sure = all(term.n for term in rivals) or (len(rivals) == 1 and not first.leading.contains(0))
+        raise Divergence if is_sure and not _spirals_inward(first.scale) else NoExpansion
+
+
+def is_absolutely_integrable(scale: Scale, on: Sliver) -> bool:
+    """1 / (t s) is the first scale that is not."""
+    return on.trend(on.product(scale.modulus(), Scale(acb(1), acb(1)))) < 0
+
+
+def _converges(term: Term, on: Sliver) -> bool:
+    return is_absolutely_integrable(term.scale, on) or (term.n > 0 and _spirals_inward(term.scale))
+
+
+def _spirals_inward(scale: Scale) -> bool:
+    """In s, t^(-1 + ic) s^k dt is a wave whose amplitude falls."""
+    return not scale.growth and scale.p.real == -1 and not scale.p.imag.is_zero() and scale.k.real < 0
 
 
 def sliver_integral(series: Series, reach: arb, with_polynomials: bool = True) -> acb:
     """For any reach up to that of the series. Without the polynomials, it shows the error alone."""
-    on, value = Sliver(reach, settles_ties=True), acb(0)
+    on, value = series.on.within(reach), acb(0)
     for term in series.terms:
         scale = term.scale
         if scale.growth:
@@ -162,7 +184,8 @@ def _power_integral(p: acb, k: acb, on: Sliver) -> acb:
         return (-rate * on.depth).exp() / rate
     if rate.is_zero():
         return -acb(on.depth.log()) if k == -1 else -(acb(on.depth) ** (k + 1)) / (k + 1)
-    value = acb(on.depth) ** (k + 1) * (rate * on.depth).expint(-k)
+    with working(on.bits):
+        value = acb(on.depth) ** (k + 1) * (rate * on.depth).expint(-k)
     return acb(value.real) if p.imag.is_zero() and k.imag.is_zero() else value
 
 

@@ -27,27 +27,41 @@ from mpquad.formulas.boxes import disc
 from mpquad.formulas.scales import NoExpansion, Scale, Sliver, TooWide, is_narrow
 from mpquad.formulas.series import Series, Term
 from mpquad.formulas.waves import Wave
-from mpquad.meshes.slivers import Divergence, check_integrable, sliver_integral
+from mpquad.meshes.slivers import Divergence, check_integrable, is_absolutely_integrable, sliver_integral
 from mpquad.tuning import Oscillating
 
 
 def check_convergent(waves: list[Wave]) -> None:
-    """Raises ``Divergence``, or ``NoExpansion`` if the series cannot tell. No two phases can cancel."""
-    is_explicit = all(wave.amplitude.terms[0].n for wave in waves if wave.amplitude.terms)
-    for wave in waves:
-        amplitude, on = wave.amplitude, wave.amplitude.on
-        if wave.is_calm:
-            try:
-                check_integrable(amplitude)
-            except Divergence:
-                others = (term for other in waves if other is not wave for term in other.amplitude.terms)
-                raise Divergence if all(term.n for term in others) else NoExpansion from None
-        elif amplitude.terms:
-            # Its integral swings like the amplitude over the phase's derivative.
-            b = wave.phase.growth[0][0]
-            slope = Scale(b.p - 1, b.k - int(b.p.is_zero()))
-            if on.trend(on.ratio(amplitude.scale, slope)) >= 0:
-                raise Divergence if is_explicit else NoExpansion
+    """Raises ``Divergence``, or ``NoExpansion`` if the series cannot tell.
+
+    No two phases can cancel. A rest could, since it may turn in any way, unless it is smaller.
+    """
+    failing = [wave for wave in waves if _diverges(wave)]
+    for wave in failing:
+        on, size = wave.amplitude.on, wave.amplitude.scale
+        rests = [
+            term.scale.times_power(term.n)
+            for other in waves
+            for term in other.amplitude.terms
+            if not term.rest.is_zero() and not (other is wave and wave.is_calm)
+        ]
+        if all(is_absolutely_integrable(rest, on) or on.trend(on.ratio(rest, size)) < 0 for rest in rests):
+            raise Divergence
+    if failing:
+        raise NoExpansion
+
+
+def _diverges(wave: Wave) -> bool:
+    if wave.is_calm:
+        try:
+            check_integrable(wave.amplitude)
+        except Divergence:
+            return True
+        return False
+    # Its integral swings like the amplitude over the phase's derivative.
+    b, on = wave.phase.growth[0][0], wave.amplitude.on
+    slope = Scale(b.p - 1, b.k - int(b.p.is_zero()))
+    return bool(wave.amplitude.terms) and on.trend(on.ratio(wave.amplitude.scale, slope)) >= 0
 
 
 def bounded_part(waves: list[Wave], reach: arb) -> acb:
@@ -66,7 +80,7 @@ def bounded_part(waves: list[Wave], reach: arb) -> acb:
 
 def explicit_part(waves: list[Wave], reach: arb, target: Magnitude) -> acb:
     """The integral of the rest. Raises ``TooWide`` where the phase is still too small for parts."""
-    value, on = acb(0), Sliver(reach, settles_ties=True)
+    value, on = acb(0), waves[0].amplitude.on.within(reach)
     for wave in waves:
         for term in [] if wave.is_calm else filter(_is_explicit, wave.amplitude.terms):
             turning = Scale(growth=tuple((b, c * acb(0, 1)) for b, c in wave.phase.growth))
@@ -76,7 +90,7 @@ def explicit_part(waves: list[Wave], reach: arb, target: Magnitude) -> acb:
 
 def size_at(waves: list[Wave], reach: arb) -> Magnitude:
     """About the integral of the modulus next to the reach, as far as the leading terms tell."""
-    on, size = Sliver(reach, settles_ties=True), Magnitude.ZERO
+    on, size = waves[0].amplitude.on.within(reach), Magnitude.ZERO
     for term in (term for wave in waves for term in wave.amplitude.terms[:1]):
         if _is_explicit(term) and (damping := _exponent(term.scale, on)).real <= 0:
             size = max(
@@ -120,14 +134,16 @@ def _of_term(term: Term, on: Sliver, target: Magnitude) -> acb:
     for j, coefficient in enumerate(term.polynomial.coeffs()):
         if not coefficient.is_zero():
             rate = scale.p + j + 1
-            value += coefficient * _at_reach(rate, acb(0), on) * _expint(1 - rate / b.p, z) / -b.p
+            value += coefficient * _at_reach(rate, acb(0), on) * _expint(1 - rate / b.p, z, on) / -b.p
     return value
 
 
-def _expint(order: acb, z: acb) -> acb:
+def _expint(order: acb, z: acb, on: Sliver) -> acb:
     """FLINT sums a series that cancels, and has a pole wherever the order is whole, unless exactly so."""
     whole = order.real.unique_fmpz() if order.imag.contains(0) else None
-    with working(current_bits() + 2 * math.ceil(float(z.abs_upper()))):
+    if whole is not None and not order.is_exact():
+        on.tie(order - whole)
+    with working(on.bits + 2 * math.ceil(float(z.abs_upper()))):
         return z.expint(order if whole is None else acb(whole))
 
 

@@ -13,7 +13,7 @@ from flint import arb
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
 from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
-from mpquad.formulas.constants import Finite, ball_of, compare
+from mpquad.formulas.constants import Finite, Point, ball_of, compare
 from mpquad.formulas.ranges import as_ball, range_of
 from mpquad.formulas.series import Series
 from mpquad.formulas.tree import Node
@@ -35,8 +35,11 @@ from mpquad.tuning import GUARD_BITS, Bounding
 
 
 class Stuck(Exception):
-    def __init__(self, reason: str, diverges: bool = False, is_proved: bool = True) -> None:
-        self.reason, self.diverges, self.is_proved = reason, diverges, is_proved
+    def __init__(
+        self, reason: str, diverges: bool = False, is_proved: bool = True, point: Point | None = None
+    ) -> None:
+        """``point`` is the end at which it diverges, or may, if that is why."""
+        self.reason, self.diverges, self.is_proved, self.point = reason, diverges, is_proved, point
 
 
 class Worklist:

@@ -158,8 +158,11 @@ class Bounding:
 class Stalling:
     """When do samples take over a panel from its bounds?"""
 
-    PANELS = 32  # where bounds need more than so many, and samples need a few, samples are much quicker
-    FIRST_HALVINGS, HALVINGS_A_TRY = 3, 4  # that have failed; what is merely hard pays for a try seldom
+    HALVINGS = 4  # where bounds need more of them than samples do, samples are much quicker
+    FIRST_HALVINGS = 2  # that have failed; easy integrals end sooner
+    POINTS = 9  # at which each part of the formula is looked at
+    BEND = 0.4  # of a value or its logarithm, from one point to the next; a zero in between bends by over 1
+    SPREAD = 16  # of an argument: a few periods, or what exp does within the range of a panel's digits
     EVALUATIONS_A_BIT = 4  # for one try: about four panels
 
 

@@ -43,6 +43,10 @@ def resolved(node: Node, left: Finite, right: Finite, zero_free: frozenset[Node]
     )
 
 
+def _squared_modulus(z: Node) -> Node:
+    return Node("real", (z * conjugate(z),))
+
+
 class _Stretch:
     def __init__(self, left: Finite, right: Finite, zero_free: frozenset[Node]) -> None:
         self._ends, self.zero_free = (left, right), set(zero_free)
@@ -59,6 +63,13 @@ class _Stretch:
         return self._done[node]
 
     def _from_arguments(self, node: Node) -> tuple[Node, bool]:
+        base, count = node.args[0], node.args[-1].value
+        if node.op == "pow" and base.op == "abs" and node.args[1].is_whole and count % 2 == 0:  # no kink
+            z, is_analytic = self.resolved(base.args[0])
+            if not is_analytic:
+                return call("abs", z) ** count, False
+            with suppress(NoConjugate):
+                return self.resolved(z**count if is_real(z) else _squared_modulus(z) ** (count / 2))
         args, flags = zip(*map(self.resolved, node.args))
         if node.op == "mul" and ZERO in args:
             return ZERO, True
@@ -141,7 +152,7 @@ class _Stretch:
         if not (is_real(first) and is_real(z)):
             if op != "abs":
                 raise _Undecided([])
-            return call("sqrt", Node("real", (z * conjugate(z),)))
+            return call("sqrt", _squared_modulus(z))
         if op in ("floor", "ceil"):
             return self._floor(z) if op == "floor" else -self._floor(-z)
         switch = self._simplest(first - z) if op in ("min", "max") else z

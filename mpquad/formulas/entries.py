@@ -10,6 +10,7 @@ import numpy as np
 from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import magnitude
+from mpquad.arithmetic.precision import ROUGH_BITS, current_bits, working
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.formulas.tree import ONE, Node, call
 
@@ -18,6 +19,7 @@ Identity: TypeAlias = Callable[..., Node | None]
 Domain: TypeAlias = tuple[Node | None, Node | None]
 """None stands for an infinite end."""
 
+_WIDE = 2.0**-10
 HALF = ONE / 2
 exp, log, sqrt, sin, cos, gamma = (partial(call, op) for op in ("exp", "log", "sqrt", "sin", "cos", "gamma"))
 re, im, asymptotic, between = (partial(call, op) for op in ("re", "im", "asymptotic", "between"))
@@ -83,6 +85,9 @@ def of_z(name: str) -> Callable[..., Ball]:
 
     def evaluate(*args: Ball) -> Ball:
         *parameters, z = args
+        if any(parameter.rad() > _WIDE for parameter in parameters) and current_bits() > ROUGH_BITS:
+            with working(ROUGH_BITS):  # more bits buy nothing, and can take a second
+                return evaluate(*args)
         return real_if_so(getattr(acb(z), name)(*parameters))
 
     return evaluate

@@ -106,6 +106,16 @@ def _constant_height(node: Node) -> float:
     )
 
 
+def values_of_parts(node: Node, x: Array) -> dict[Node, Array]:
+    """Of every subtree that varies, at these points."""
+    known: dict[Node, Array] = {}
+    for part in node.walk():
+        if part.variables and part not in known:
+            args = [known[arg] if arg.variables else constant(arg) for arg in part.args]
+            known[part] = cast(Array, _applied(part, args, is_inside=False)) if args else x
+    return known
+
+
 def hidden_bits(op: str, *args: Ball) -> float:
     hides = FUNCTIONS[op].hides if op in FUNCTIONS else None
     return hides(*args) if hides and all(arg.is_finite() for arg in args) else 0

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 from flint import acb, arb
 
+from mpquad.arithmetic.precision import current_bits
 from mpquad.arithmetic.scalars import NAN
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.bessel import AIRY
@@ -114,7 +115,9 @@ def _real_operation(node: Node, args: list[Range]) -> Range | None:
         return _airy(op, b)
     if op in ("besselk", "expint", "gammainc") and not node.args[0].variables and b.low >= 0:
         return _monotone(lambda x: entry.ball(a.ball(), x), b, trend=-1)
-    found = spanned(entry.ball(*(arg.ball() for arg in args)).real)
+    # On a wide ball that is exactly real, FLINT may spend a second on a quadrature that gains nothing.
+    z = acb(b.ball(), arb(0, (1, -current_bits()))) if entry.arity > 1 and b.low < b.high else b.ball()
+    found = spanned(entry.ball(*(arg.ball() for arg in args[:-1]), z).real)
     if op in ("sin", "cos", "sinc") or (op == "besselj" and (a.low >= 0 or node.args[0].is_whole)):
         return Range(max(found.low, arb(-1)), min(found.high, arb(1)))
     return found

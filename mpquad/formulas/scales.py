@@ -23,7 +23,7 @@ class NoExpansion(Exception):
 
 
 class Tie(NoExpansion):
-    """Something has cancelled, and the precision is too low to call it zero."""
+    """Something has cancelled, and the precision is too low to call it zero; or any bearable one is."""
 
 
 @dataclass(frozen=True, eq=False)

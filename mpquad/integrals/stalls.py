@@ -1,76 +1,148 @@
 """Where the bounds of a formula stall, samples estimate a piece of its integral.
 
-Bounds also fail on a panel that hides a narrow peak, and there they must go on. The two differ at an ordinary
-point: a peak is not there, and a part of the formula without a useful bound is there as everywhere. So a
-panel is sampled if some parts have no bound even on a narrow stretch of it, and all else has one on the whole.
+Bounds also fail on a panel that hides a narrow peak or a pulse, and there they must go on. Some part of the
+formula makes such a feature: an exponent that changes a lot, or a denominator or a switch that comes close to
+0. So a panel is sampled if every part is calm at a few points, and yet several halvings give no bound.
 """
 
 import math
+from dataclasses import dataclass
 
-from flint import arb
+import numpy as np
+from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to, uncertainty
-from mpquad.arithmetic.precision import FLOAT_BITS, working
-from mpquad.arithmetic.scalars import to_fraction, widened
-from mpquad.arithmetic.types import Ball
-from mpquad.formulas.tree import Node, call, number
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
+from mpquad.arithmetic.scalars import objects, to_fraction, widened
+from mpquad.arithmetic.types import Array, Ball
+from mpquad.errors import EvaluationError
+from mpquad.formulas.calculus import break_expressions
+from mpquad.formulas.constants import ball_of
+from mpquad.formulas.evaluation import OPERATORS, values_of_parts
+from mpquad.formulas.library import BRANCHED, PIECEWISE
+from mpquad.formulas.ranges import as_ball, range_of
+from mpquad.formulas.tree import Node, combine
 from mpquad.inputs.text import Formula
 from mpquad.integrals.adaptive import Subdivision
-from mpquad.meshes.interiors import has_rule, ordinary_point
+from mpquad.meshes.interiors import has_rule, one_value, ordinary_point
 from mpquad.meshes.panels import Edge, Panel, dyadic_near
-from mpquad.meshes.pieces import Piece
+from mpquad.meshes.pieces import EndPiece, Piece, span
 from mpquad.meshes.sampling import Integrand
 from mpquad.meshes.worklist import Worklist
 from mpquad.tuning import GUARD_BITS, Approach, Bounding, Integration, Stalling, Ties
 
+# Both ends, and uneven steps, so that no period fits them all.
+_SHARES = (1 - np.cos(np.linspace(0, math.pi, Stalling.POINTS))) / 4 + np.linspace(0, 0.5, Stalling.POINTS)
+_SCALE_FREE = (*OPERATORS, *PIECEWISE, *BRANCHED, "real", "pow")
+"""All that their arguments can do to them happens at their breaks."""
+
 
 def estimate_if_stalled(work: Worklist, piece: Piece, target: Magnitude) -> bool:
-    """Whether samples have settled a finite panel."""
-    is_due = piece.failures % Stalling.HALVINGS_A_TRY == Stalling.FIRST_HALVINGS
-    if piece.is_proved and not (is_due and _has_stalled(work, piece, target)):
+    """Whether samples have settled a finite panel, or a sliver that has no series."""
+    node, panel, is_sliver = piece.node, piece.panel, isinstance(piece, EndPiece)
+    if piece.failures < Stalling.FIRST_HALVINGS and not is_sliver:
         return False
-    value = sampled(work, piece.node, piece.panel, target, Stalling.EVALUATIONS_A_BIT * work.bits)
-    if value is None:
+    value, lost = one_value(work, node, panel)
+    with working(current_bits() + 2 * lost):
+        work.spent += Stalling.POINTS
+        piece.calm_failures = piece.calm_failures + 1 if _is_calm(node, panel, work.bits) else 0
+        size = max(magnitude(value), target / magnitude(panel.width()))
+        if not piece.calm_failures or (
+            piece.calm_failures <= Stalling.HALVINGS
+            and not is_sliver
+            and has_rule(work, node, _after_halvings(panel), size)
+        ):
+            return False
+    found = sampled(work, node, panel, target, Stalling.EVALUATIONS_A_BIT * work.bits, 2 * lost)
+    if found is None:
+        piece.calm_failures = 0
         return False
-    piece.value, piece.is_proved = value, False
-    piece.size, piece.error = max(piece.size, magnitude(value.abs_lower())), uncertainty(value)
+    piece.value, piece.error, piece.is_proved = found, uncertainty(found), False
+    piece.size = max(piece.size, magnitude(value * panel.width()))
     work.add(piece)
     return True
 
 
-def _has_stalled(work: Worklist, piece: Piece, target: Magnitude) -> bool:
-    node, panel, point = piece.node, piece.panel, to_fraction(ordinary_point(piece.panel))
-    stretch = Panel(
-        *(Edge(dyadic_near(point, panel.width() * side / (2 * Stalling.PANELS))) for side in (-1, 1))
+def _after_halvings(panel: Panel) -> Panel:
+    """One of the panels that they would give. Trying it spares the others."""
+    point, half = to_fraction(ordinary_point(panel)), panel.width() / 2 ** (Stalling.HALVINGS + 1)
+    return Panel(Edge(dyadic_near(point, -half)), Edge(dyadic_near(point, half)))
+
+
+def _is_calm(node: Node, panel: Panel, bits: int) -> bool:
+    breaks = [each for part in node.walk() if part.variables for each in break_expressions(part)]
+    x = objects(ball_of(panel.anchor(0)) + panel.width() * share for share in _SHARES)
+    x[0], x[-1] = (ball_of(panel.anchor(side)) for side in (0, 1))
+    values = values_of_parts(combine("add", [node, *breaks]), x)
+
+    def is_flat(term: Node, total: Node) -> bool:
+        least = min(value.abs_lower() for value in values[total])
+        return uncertainty(as_ball(range_of(term, x=span(panel)))) < magnitude(least) >> bits
+
+    def is_calm(part: Node) -> bool:
+        if not part.variables:
+            return True
+        own, args = values[part], [arg for arg in part.args if arg.variables]
+        if not all(value.is_finite() for value in own) or not (_keeps_its_slope(own) or _keeps_its_rate(own)):
+            return False
+        wide = [
+            arg for arg in args if part.op not in _SCALE_FREE and not _spread(values[arg]) < Stalling.SPREAD
+        ]
+        if not all(
+            _keeps_its_rate(values[each]) for each in (*wide, *break_expressions(part)) if each.variables
+        ):
+            return False
+        return all(is_calm(arg) or (part.op == "add" and is_flat(arg, part)) for arg in args)
+
+    return is_calm(node)
+
+
+def _spread(values: Array) -> arb:
+    return max((value - values[0]).abs_upper() for value in values)
+
+
+def _bends(steps: Array) -> Array:
+    """By how much each step differs from what the one before it predicts."""
+    widths = np.diff(_SHARES)
+    return np.asarray(steps[1:] - steps[:-1] * (widths[1:] / widths[:-1]))
+
+
+def _keeps_its_slope(values: Array) -> bool:
+    allowed = max(value.abs_upper() for value in values) * Stalling.BEND
+    return not any(abs(bend) > allowed for bend in _bends(np.diff(values)))
+
+
+def _keeps_its_rate(values: Array) -> bool:
+    """So it has no zero nearby, and no peak."""
+    steps = objects(acb(ratio).log() for ratio in values[1:] / values[:-1])
+    return all(abs(step.imag) < 1 for step in steps) and all(
+        abs(bend) < Stalling.BEND for bend in _bends(steps)
     )
-    negligible, tiny = target / magnitude(panel.width()), two_to(-work.bits)
-
-    def failing_parts(part: Node, floor: Magnitude) -> list[Node]:
-        if not (part.args and part.variables) or has_rule(work, part, stretch, floor):
-            return []
-        return [each for arg in part.args for each in failing_parts(arg, tiny)] or [part]
-
-    def frozen(part: Node) -> Node:
-        if part in failing:
-            return part.substitute({"x": number(point)})
-        return call(part.op, *map(frozen, part.args)) if part.args and part.variables else part
-
-    failing = failing_parts(node, negligible)
-    return (
-        bool(failing)
-        and all(has_rule(work, arg, panel, tiny) for part in failing for arg in part.args)
-        and has_rule(work, frozen(node), panel, negligible)
-    )
 
 
-def sampled(work: Worklist, node: Node, panel: Panel, target: Magnitude, budget: int) -> Ball | None:
+@dataclass(frozen=True)
+class _Cancelling(Formula):
+    lost_bits: int = 0
+
+    def balls(self, *points: Array) -> Array:
+        with working(current_bits() + self.lost_bits):
+            return super().balls(*points)
+
+
+def sampled(
+    work: Worklist, node: Node, panel: Panel, target: Magnitude, budget: int, lost_bits: int = 0
+) -> Ball | None:
     """A ball that is no proof; None if the samples do not settle."""
-    bits, wanted, role = Integration.RESOLVED_BITS * 2, work.bits, work.formula.role
+    bits, wanted = Integration.RESOLVED_BITS * 2, work.bits
     while True:
         with working(max(bits, FLOAT_BITS) + GUARD_BITS):
-            integrand = Integrand([Formula(node, role, work.formula.label)])
-            outcome = Subdivision(integrand, budget).run([panel], bits, beside_size=True)
-            work.evaluations += integrand.evaluations
+            integrand = Integrand([_Cancelling(node, work.formula.role, work.formula.label, lost_bits)])
+            try:
+                outcome = Subdivision(integrand, budget).run([panel], bits, beside_size=True)
+            except EvaluationError:  # it may be for want of bits
+                return None
+            finally:
+                work.evaluations += integrand.evaluations
             if Magnitude.ZERO < outcome.size < two_to(-Approach.ABSURD) and not outcome.diverges:
                 return arb(0, two_to(-Approach.ABSURD).ball())
             if outcome.trouble or outcome.error > max(outcome.size >> bits // 2, target):

@@ -22,7 +22,7 @@ from mpquad.meshes.pieces import (
     Envelope,
     Piece,
 )
-from mpquad.meshes.worklist import Stuck, Worklist, effort_of
+from mpquad.meshes.worklist import Estimate, Stuck, Worklist, effort_of
 from mpquad.tuning import Bounding
 
 
@@ -35,14 +35,11 @@ class Cover(Worklist):
         ends: Callable[[Worklist], Ends] = Ends,
         envelope: Envelope | None = None,
         node_on: Callable[[Panel], Node] | None = None,
-        estimate: Callable[[Worklist, Piece, Magnitude], bool] | None = None,
+        estimate: Estimate | None = None,
     ) -> None:
-        """``node_on`` gives each panel between the edges a formula of its own.
-
-        ``estimate`` may take a panel over from the bounds, and says whether it has.
-        """
-        super().__init__(formula, envelope, budget)
-        self.ends, self._estimate = ends(self), estimate
+        """``node_on`` gives each panel between the edges a formula of its own."""
+        super().__init__(formula, envelope, budget, estimate)
+        self.ends = ends(self)
         with working(ROUGH_BITS):
             for panel in first_panels(edges):
                 self.start(Piece(panel, as_products(node_on(panel) if node_on else formula.node)))
@@ -67,7 +64,7 @@ class Cover(Worklist):
                     target = share >> Bounding.SPARE_BITS
                     if isinstance(piece, EndPiece):
                         self.ends.improve(piece, target)
-                    elif not (self._estimate and self._estimate(self, piece, target)):
+                    else:
                         improve_panel(self, piece, target)
             except Stuck:
                 heapq.heappush(self._heap, entry)

@@ -9,7 +9,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
 from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import place
-from mpquad.formulas.scales import NoExpansion, TooWide
+from mpquad.formulas.scales import NoExpansion, Tie, TooWide
 from mpquad.formulas.series import Series
 from mpquad.meshes.pieces import EndPiece
 from mpquad.meshes.slivers import (
@@ -52,7 +52,7 @@ class Ends:
                 self._accept(end, arb(0), is_proved=True)
             elif isinstance(failure, Divergence):
                 raise self._not_integrable(end) from None
-            elif not self._by_other_means(end, target, None, math.inf):
+            elif isinstance(failure, Tie) or not self._by_other_means(end, target, None, math.inf):
                 self._estimate_end(end, target)
             return
         if end.size > self._work.size << Bounding.SPARE_BITS:  # the target was set before this was seen
@@ -111,6 +111,9 @@ class Ends:
 
     def _estimate_end(self, end: EndPiece, target: Magnitude) -> None:
         """The boxes go as far as the constants can put a feature, and samples do the rest."""
+        work = self._work
+        if end.panel.open_side is None and work.estimate and work.estimate(work, end, target):
+            return
         beyond = GUARD_BITS if end.panel.open_side is None else Bounding.OCTAVES_BEYOND_CONSTANTS
         if end.octaves < (deep_enough := octaves_of_constants(self._work.formula.node) + beyond):
             self._work.split_off_end(end, end.side, deep_enough)

@@ -45,6 +45,8 @@ def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
         if cuts:
             _split(work, piece, [Edge(cut, is_suspect=True) for cut in cuts])
             return
+    if not piece.is_analytic and piece.failures == Bounding.HALVINGS_TO_AN_END:
+        _check_value(work, piece, target)
     if (
         piece.is_analytic
         or piece.failures >= Bounding.HALVINGS_TO_AN_END
@@ -52,7 +54,7 @@ def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
     ):
         # A cut of our own may have hit a singular point before the formula's zeros were known.
         singular = [
-            (is_new or edge.is_suspect) and has_singular_edge(piece, side)
+            (is_new or edge.is_suspect) and _is_singular(work, piece, side)
             for side, edge in enumerate(panel.edges)
         ]
         if any(singular):
@@ -65,10 +67,9 @@ def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
                 piece, singular.index(True), max(3, 2 - math.floor(magnitude(panel.width()).log2))
             )
             return
-    if not piece.is_analytic and piece.failures == Bounding.HALVINGS_TO_AN_END:
-        _check_value(work, piece, target)
     is_done = piece.is_analytic and _by_gauss(work, piece, piece.node, target)
-    if not is_done and not _without_small_terms(work, piece, target):
+    is_done = is_done or _without_small_terms(work, piece, target)
+    if not (is_done or (work.estimate and work.estimate(work, piece, target))):
         _split(work, piece, [Edge(cut_point(piece), is_given=False)])
 
 
@@ -84,6 +85,15 @@ def _resolved_on(piece: Piece, node: Node) -> Resolved:
     return found
 
 
+def _is_singular(work: Worklist, piece: Piece, side: int) -> bool:
+    """Where digits cancel all over the panel, an edge may just look so."""
+    if not has_singular_edge(piece, side):
+        return False
+    lost = one_value(work, piece.node, piece.panel)[1]
+    with working(current_bits() + 4 * lost):
+        return not lost or has_singular_edge(piece, side)
+
+
 def _has_no_value_at_an_end(piece: Piece) -> bool:
     return any(
         edge.is_given and not ball_at(piece.node, x=ball_of(piece.panel.anchor(side))).is_finite()
@@ -93,7 +103,7 @@ def _has_no_value_at_an_end(piece: Piece) -> bool:
 
 def _check_value(work: Worklist, piece: Piece, target: Magnitude) -> None:
     """A formula may have no values at all, or jump at a sign that is unknown. No halving helps then."""
-    value, _ = _sample(work, piece.node, piece.panel)
+    value, _ = one_value(work, piece.node, piece.panel)
     if value.rel_accuracy_bits() <= GUARD_BITS and not target.is_zero:
         point = to_fraction(ordinary_point(piece.panel))
         with working(Raising.MOST_FORMULA_BITS):
@@ -106,20 +116,15 @@ def ordinary_point(panel: Panel) -> arb:
     return ball_of(panel.anchor(0)) + panel.width() * _SAMPLED_SHARE
 
 
-def has_rule(work: Worklist, node: Node, panel: Panel, floor: Magnitude) -> bool:
-    """Whether bounds show that a rule of a bearable size has the digits of a formula, or of ``floor``."""
-    if not (node.args and node.variables):
-        return True
+def has_rule(work: Worklist, node: Node, panel: Panel, size: Magnitude) -> bool:
+    """Whether bounds show that a rule of a bearable size has the digits of a value of this size."""
     found = resolved(node, panel.anchor(0), panel.anchor(1))
-    if not found.is_analytic:
-        return False
-    sample, lost = _sample(work, found.node, panel)
-    allowed = max(magnitude(sample), floor) << work.bits / 2
-    with working(current_bits() + lost):
-        ellipses = (
-            _around(work, found.node, panel, centred).ellipse(Bounding.LEAST_RHO) for centred in (False, True)
-        )
-        return any(ellipse and magnitude(ellipse.height) <= allowed for ellipse in ellipses)
+    ellipses = (
+        _around(work, found.node, panel, centred).ellipse(Bounding.LEAST_RHO) for centred in (False, True)
+    )
+    return found.is_analytic and any(
+        ellipse and magnitude(ellipse.height) <= size << work.bits / 2 for ellipse in ellipses
+    )
 
 
 def _split(work: Worklist, piece: Piece, cuts: list[Edge]) -> None:
@@ -159,7 +164,7 @@ def _by_gauss(work: Worklist, piece: Piece, node: Node, target: Magnitude, extra
     octaves = spread_octaves(piece) if node.variables else 0
     if octaves > math.log2(Bounding.GRADING) + 0.1 and not work.size.is_zero:
         return False
-    sample, lost = _sample(work, node, panel)
+    sample, lost = one_value(work, node, panel)
     with working(current_bits() + lost):
         width = panel.width()
         piece.size = max(piece.size, magnitude(sample.abs_upper() * width))
@@ -201,7 +206,7 @@ def _height(work: Worklist, node: Node, centred: bool, box: acb, is_alone: bool)
     return values.abs_upper() * work.envelope.on(box).ball() if work.envelope else values.abs_upper()
 
 
-def _sample(work: Worklist, node: Node, panel: Panel) -> tuple[Ball, int]:
+def one_value(work: Worklist, node: Node, panel: Panel) -> tuple[Ball, int]:
     """One value, for the size of things; and the bits to add so that it does not cancel."""
     extra, values = 0, []
     while extra <= Raising.MOST_FORMULA_BITS:
@@ -243,7 +248,7 @@ def _accept(
                     piece.size = magnitude(size)
                 piece.value = widened(value.real if is_real(node) else acb(value), arb(truncation)) + extra
                 piece.error = work.weighted(value + extra, panel) + magnitude(truncation)
-                piece.points = x, terms
+                piece.points, piece.is_proved = (x, terms), True
                 work.add(piece)
                 return True
         if bits >= most:

@@ -70,6 +70,8 @@ class Piece:
     """How often in a row it has been the part at its given end."""
     failures: int = 0
     """How many of the panels that it comes from had no bound."""
+    calm_failures: int = 0
+    """How many of those, in a row, had nothing in their values to explain it."""
     is_focus_singular: bool = False
     value: Ball = field(default_factory=lambda: UNBOUNDED)  # no plain default: FLINT 0.8 hashes no ball
     error: Magnitude = Magnitude.INFINITE
@@ -92,7 +94,7 @@ def reach_of(panel: Panel) -> arb:
 
 def part_of(piece: Piece, panel: Panel, **changes: object) -> Piece:
     """A piece that keeps what is known of the formula, and nothing else."""
-    known = ("node", "focus", "is_analytic", "zero_free", "failures", "is_focus_singular")
+    known = ("node", "focus", "is_analytic", "zero_free", "failures", "calm_failures", "is_focus_singular")
     return Piece(panel, **({name: getattr(piece, name) for name in known} | changes))  # type: ignore[arg-type]
 
 

@@ -91,7 +91,7 @@ def on_sliver(
                     raise
             except Tie:
                 if extra >= Ties.CONSTANT_BITS and tie_bits(on.height) is None:
-                    raise NoExpansion from None
+                    raise
         extra = tie_bits(on.height) or Ties.CONSTANT_BITS
 
 

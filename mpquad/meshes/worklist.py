@@ -3,10 +3,11 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cmp_to_key
-from typing import cast
+from typing import TypeAlias, cast
 
 from flint import arb
 
@@ -33,6 +34,9 @@ from mpquad.meshes.slivers import (
 )
 from mpquad.tuning import GUARD_BITS, Bounding
 
+Estimate: TypeAlias = Callable[["Worklist", Piece, Magnitude], bool]
+"""It may take over a panel on which the bounds have failed, and says whether it has."""
+
 
 class Stuck(Exception):
     def __init__(
@@ -43,8 +47,10 @@ class Stuck(Exception):
 
 
 class Worklist:
-    def __init__(self, formula: Formula, envelope: Envelope | None, budget: int) -> None:
-        self.formula, self.envelope, self.budget = formula, envelope, budget
+    def __init__(
+        self, formula: Formula, envelope: Envelope | None, budget: int, estimate: Estimate | None
+    ) -> None:
+        self.formula, self.envelope, self.budget, self.estimate = formula, envelope, budget, estimate
         self.evaluations = self.spent = self.bits = 0
         """Values of the formula; the cost of the bounds in such values; the bits now sought."""
         self.size = Magnitude.ZERO

@@ -7,6 +7,8 @@ import pytest
 from cases import encloses, error
 from flint import acb, arb
 from hypothesis import given, strategies as st
+from random_formulas import ORDERS
+from witness import value_of
 
 import mpquad as mq
 from mpquad.arithmetic.precision import working
@@ -24,26 +26,11 @@ REFERENCES = {
     "airybiprime": lambda z: mpmath.airybi(z, derivative=1),
     "lambertw_branch": lambda k, z: mpmath.lambertw(z, int(k)),
 }
-PARAMETERS = {
-    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk"), ("0", "1", "-2", "1/4", "-5/2")),
-    **dict.fromkeys(("legendre", "chebyt", "chebyu", "hermite"), ("0", "5", "6", "1/4")),
-    **dict.fromkeys(("expint", "gammainc"), ("1", "3", "0", "-2", "1/4", "-5/2")),
-    **dict.fromkeys(("hankel1", "hankel2"), ("0", "1/4")),
-    "polylog": ("2", "3", "1", "-1", "5/2", "1/4"),
-    "hurwitz": ("2", "-1"),
-    "laguerre": ("4, 0", "3, 1/2", "1/4, 1"),
-    "lambertw_branch": ("-1", "1"),
-    "hyp0f1": ("3/2",),
-    "hyp1f1": ("1/2, 5/4", "-3, 2", "1, 3"),
-    "hyp2f1": ("1/2, 5/4, 3", "-3, 2, 1/2", "1, 1, 2", "1/2, 3/2, 4", "3/2, 5/2, 2"),
-    "hyp2f2": ("1, 1, 2, 5/2",),
-    "hyp2f3": ("1, 1, 2, 2, 3/2",),
-}
 CALLS = {
     f"{name}({order + ', ' if order else ''}{{}})": (REFERENCES.get(name) or getattr(mpmath, name), order)
     for name, entry in FUNCTIONS.items()
     if name not in PIECEWISE and name in FUNCTION_NAMES
-    for order in (PARAMETERS[name] if entry.arity > 1 else ("",))
+    for order in (ORDERS[name] if entry.arity > 1 else ("",))
 }
 CALLS |= {f"({{}})^({power})": (lambda p, x: x**p, power) for power in ("7", "-6", "1/4", "-3/2")}
 WITHOUT_SERIES = "lambertw_branch"  # at 0, where an iterated logarithm enters
@@ -86,14 +73,6 @@ def test_ranges_and_branches_hold_the_principal_values(call):
                 truth = reference(call, mpmath.mpf(x))
                 assert not values.is_finite() or encloses(values, truth, slack=1e-20)
                 assert error(ball_at(branch.node, x=arb(x)).mid(), truth) < 1e-20
-
-
-def value_of(series, t):
-    def scale(own):
-        s = -t.log()
-        return acb(t) ** own.p * acb(s) ** own.k * sum((c * scale(b) for b, c in own.growth), acb(0)).exp()
-
-    return sum((scale(term.scale) * term.factor(acb(t)) for term in series.terms), acb(0))
 
 
 @each_call

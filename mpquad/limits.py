@@ -24,6 +24,8 @@ MAX_LENGTH = 120_000
 MAX_TOKENS = 4_000
 MAX_NESTING = 50
 MAX_DEPTH = 120
+MAX_ORDER = 1_000_000
+"""Of a special function whose values take time in proportion to that."""
 MAX_EXPONENT = 100_000
 """Of ten, in a constant."""
 

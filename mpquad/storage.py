@@ -17,7 +17,8 @@ _OTHER_KINDS = {
     "SystemSolution": "mpquad.equations.system_solution",
     "SavedSolution": "mpquad.files.solutions",
     "BuiltMeasure": "mpquad.custom.building",
-    "SampledMeasure": "mpquad.custom.distributions",
+    "SampledMeasure": "mpquad.custom.laws",
+    "LawMeasure": "mpquad.custom.laws",
     "Entry": "mpquad.explore.study",
 }
 

@@ -159,8 +159,11 @@ class Stalling:
     """When do samples take over a panel from its bounds?"""
 
     HALVINGS = 4  # where bounds need more of them than samples do, samples are much quicker
-    FIRST_HALVINGS = 2  # that have failed; easy integrals end sooner
-    POINTS = 9  # at which each part of the formula is looked at
+    STRIDE = 2  # halvings from one look to the next; easy integrals end before the first
+    POINTS = (
+        9,
+        65,
+    )  # at which each part is looked at; more follow some periods, where bounds are known to fail
     BEND = 0.4  # of a value or its logarithm, from one point to the next; a zero in between bends by over 1
     SPREAD = 16  # of an argument: a few periods, or what exp does within the range of a panel's digits
     EVALUATIONS_A_BIT = 4  # for one try: about four panels
@@ -190,6 +193,18 @@ class Oscillating:
     FLOAT_OCTAVES = 22  # beyond, the rounding of x leaves doubles too little of a period
     FLOAT_GROWTH, MOST_FLOAT_STEPS = 1.3, 600  # spaced so, the data of a fit lose few bits (Sidi)
     FLOAT_MORE_TERMS, FLOAT_SLACK_BITS = 2, 6  # in doubles the best fit is sought, until it is this close
+
+
+class Summing:
+    """How are the atoms of a discrete law added up?"""
+
+    RUN = 32  # terms that cost as much as a bound of them
+    DEVIATIONS = 30  # of a law, that hold its mass to 50 digits
+    VANISHING_TERMS = 3000  # are looked at before a sum is taken to be 0 within a tiny error
+    MOST_LOGARITHMS = 10  # in a term of a tail, as FLINT's series have that many coefficients
+    QUICK_TERMS = 10_000  # take under a second: so many are summed whole, and for more, rules are tried
+    RUNS_TO_A_LIMIT = 7  # that show how a heavy tail falls
+    LEAST_FALL = 0.05  # in bits, from one run to the next; slower may be a divergent sum
 
 
 class Scanning:

@@ -1,4 +1,4 @@
-"""Seeded formulas from the whole grammar of text, leaning to the places where reasoning about them is hard."""
+"""Seeded formulas from the whole grammar of text, leaning to where reasoning about them is hard."""
 
 import random
 

@@ -2,7 +2,7 @@
 
     python tests/witness.py [count] [first seed]
 
-The tests run a quick share. This command lists each claim that a value refutes; its status is 1 if there is one.
+The tests run a quick share. This command lists each refuted claim; its status is 1 if there is one.
 """
 
 import collections
@@ -143,11 +143,12 @@ class Witness:
                 self.check("range", not values.is_finite() or as_ball(values).overlaps(truth), where)
             if is_found_real:
                 self.check("realness", truth.imag.contains(0), where)
-            for part in found.zero_free if found.is_analytic else ():
+            for part in found.zero_free if not found.cuts else ():
                 value = sharp(part, lambda x=x: real_ball(x)).real
                 signs[part] |= {value > 0} if value > 0 or value < 0 else set()
                 self.check("sign", len(signs[part]) < 2 and not value.is_zero(), f"{where}: {part}")
-        if found.is_analytic:
+        # Off the axis, the values of such a function are not those of its continuation.
+        if found.is_analytic and not any(part.op.startswith("hyp2f1_") for part in found.node.walk()):
             self.boxes(found.node, left, right)
 
     def boxes(self, node, left, right):

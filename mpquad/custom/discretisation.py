@@ -14,12 +14,13 @@ from mpquad.custom.computed import stieltjes
 from mpquad.errors import ConvergenceError, InputError, PrecisionError, UnavailableError
 from mpquad.formulas.constants import place
 from mpquad.inputs.functions import undefined
+from mpquad.integrals.adaptive import Subdivision
 from mpquad.limits import MAX_MASS_OCTAVES
 from mpquad.measures.model import Coefficients
 from mpquad.meshes.panels import Edge, Panel, dyadic_near
 from mpquad.meshes.sampling import Integrand, Samples
 from mpquad.meshes.tanh_sinh import FIRST_LEVEL, abscissas, batches, depth_at
-from mpquad.tuning import Integration, Recurrences
+from mpquad.tuning import Integration, Recurrences, Ties
 
 
 def positive_terms(integrand: Integrand, samples: Samples) -> Array:
@@ -50,6 +51,15 @@ class _Points:
     @property
     def weights(self) -> Array:
         return np.asarray(self._terms / 2**self.level)
+
+    @property
+    def stalls(self) -> bool:
+        recent = self.agreements[-Recurrences.STALLS - 2 :]
+        return (
+            len(recent) > Recurrences.STALLS + 1
+            and recent[0] > Integration.RESOLVED_BITS
+            and recent[-1] < recent[0] + 3 * Integration.RESOLVED_BITS
+        )
 
     def deepen(self) -> None:
         self.level, self.newest = self.level + 1, len(self.x)
@@ -105,6 +115,10 @@ class _Points:
             samples = self._integrand.sample(self.panel, side, near, weights, depth)
             if not samples.size.is_finite and len(sizes) > 2 and sizes[-1] > sizes[-2] > sizes[0]:
                 raise self._without_integral(side, is_open)
+            # A slow tail that drops to 0 this far out has underflowed, or overflowed inside.
+            is_cut = self._integrand.coarse and is_open and depth > 2 * Recurrences.TAIL_OCTAVES
+            if is_cut and samples.size.is_zero and sizes[-1] > max(sizes) >> self._wanted:
+                raise self._without_integral(side, is_open)
             self._add(samples)
             reach += 1
             sizes.append(samples.size << self._degree * depth if is_open else samples.size)
@@ -114,9 +128,10 @@ class _Points:
     def _without_integral(self, side: int, is_open: bool) -> InputError:
         point = place(self.panel.edges[side].point)
         if is_open and self._degree:
+            doubt = ", or for doubles to find them" if self._integrand.coarse else ""
             return UnavailableError(
                 f"a moment is missing: the weight decays too slowly at x = {point} to have moments up to "
-                f"degree {self._degree}; use a smaller m"
+                f"degree {self._degree}{doubt}; use a smaller m"
             )
         return InputError(
             f"the weight has infinite mass at x = {point}, or is too singular there to be sampled"
@@ -174,14 +189,20 @@ def weight_recurrence(
                 magnitude(test[: piece.newest].sum() - test[piece.newest :].sum()) for test in tests
             )
             if error > two_to(-wanted):
-                _check_progress(
-                    piece, magnitude(sum(test.sum() for test in tests[:2])).bits_above(error), len(x)
-                )
+                piece.agreements.append(magnitude(sum(test.sum() for test in tests[:2])).bits_above(error))
                 open_pieces.append(piece)
         if not open_pieces:
             _check_doubts(pieces, masses + energies / norm, wanted)
             overlap = masses.dot(last) if degree > 1 else 0
             return coefficients, weights.sum(), magnitude(overlap) / magnitude(norm / weights.sum()) ** 0.5
+        for piece in [piece for piece in open_pieces if piece.stalls or len(x) > Recurrences.MOST_POINTS]:
+            parts = [
+                _Points(integrand, panel, degree, wanted)
+                for panel in _around_kinks(integrand, piece, wanted, len(x))
+            ]
+            pieces, open_pieces = (
+                [*(p for p in each if p is not piece), *parts] for each in (pieces, open_pieces)
+            )
 
 
 def _centred(x: Array, coefficients: Coefficients, own: slice) -> Array | int:
@@ -197,21 +218,18 @@ def _centred(x: Array, coefficients: Coefficients, own: slice) -> Array | int:
     return np.asarray((x[own] - alpha[-1]) / (spread or 1))
 
 
-def _check_progress(piece: _Points, agreement: float, points: int) -> None:
-    history = piece.agreements
-    history.append(agreement)
-    recent = history[-Recurrences.STALLS - 2 :]
-    stalls = (
-        len(recent) > Recurrences.STALLS + 1
-        and recent[0] > Integration.RESOLVED_BITS
-        and recent[-1] < recent[0] + 3 * Integration.RESOLVED_BITS
+def _around_kinks(integrand: Integrand, piece: _Points, wanted: int, points: int) -> list[Panel]:
+    """In doubles, a few halvings make a kink negligible, and the integrator knows where they go."""
+    if integrand.coarse and points <= Recurrences.MOST_POINTS / 10:
+        integrand.evaluations = 0
+        outcome = Subdivision(integrand, Ties.EVALUATIONS).run([piece.panel], wanted)
+        if not outcome.trouble:
+            return [part.panel for part in outcome.sums] if outcome.sums[1:] else list(piece.panel.halves())
+    left, right = (place(edge.point) for edge in piece.panel.edges)
+    raise ConvergenceError(
+        f"the weight is not smooth enough between x = {left} and {right}; name its kinks, "
+        "jumps and peaks in points, or give it as text"
     )
-    if stalls or points > Recurrences.MOST_POINTS:
-        left, right = (place(edge.point) for edge in piece.panel.edges)
-        raise ConvergenceError(
-            f"the weight is not smooth enough between x = {left} and {right}; name its kinks, "
-            "jumps and peaks in points, or give it as text"
-        )
 
 
 def _check_doubts(pieces: list[_Points], shares: Array, wanted: int) -> None:

@@ -1,30 +1,25 @@
 """SciPy's frozen distributions as measures of mass 1."""
 
-import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
-from flint import arb
 
-from mpquad.arithmetic.precision import Precision
-from mpquad.custom.computed import Computed
 from mpquad.custom.discrete import DiscreteMeasure
-from mpquad.custom.recurrence import RecurrenceMeasure
+from mpquad.custom.laws import LawMeasure, SampledMeasure, given_parameters, shape_names
+from mpquad.custom.sequences import read_numbers
+from mpquad.custom.tabulated import histogram
 from mpquad.custom.weight import WeightMeasure
-from mpquad.errors import InputError, LimitError, PrecisionError, UnavailableError, quoted
-from mpquad.formulas.constants import Constant, Exact, as_node, ball_lift, from_node
+from mpquad.errors import InputError, LimitError, quoted
+from mpquad.formulas.constants import Constant, Exact, as_node, from_node, minus
 from mpquad.formulas.entries import HALF, sqrt
 from mpquad.formulas.tree import ONE, Node
-from mpquad.inputs.numbers import number_node, read_end, read_parameter, warn_if_double
-from mpquad.limits import MAX_TERMS
-from mpquad.measures.base import Measure, model_of
+from mpquad.inputs.numbers import number_node, read_parameter, warn_if_double
+from mpquad.measures.base import Measure
 from mpquad.measures.classical import Hermite, Jacobi, Laguerre
-from mpquad.measures.model import IDENTITY, Coefficients, Lift
-from mpquad.storage import Fields
-from mpquad.tuning import Coarse, Recurrences
+from mpquad.measures.model import IDENTITY
+from mpquad.tuning import Recurrences
 
 _HALF_LINE, _LINE = (0, "inf"), ("-inf", "inf")
 
@@ -58,9 +53,7 @@ def _binomial(n: Node, p: Node) -> Measure:
         return DiscreteMeasure([count * share])
     if count <= Recurrences.MOST_EXACT_ATOMS:
         return _by_ratio(0, count, lambda k: (count - k) * share / ((k + 1) * (1 - share)))
-    # Krawtchouk's recurrence lasts far beyond the limit on sizes.
-    values = {"n": count, "p": share}
-    return RecurrenceMeasure("p*(n-k) + k*(1-p)", "k*(n+1-k)*p*(1-p)", (0, count), mass=1, params=values)
+    return LawMeasure("binom", n.value, share)
 
 
 def _hypergeometric(*shapes: Node) -> Measure:
@@ -73,18 +66,17 @@ def _hypergeometric(*shapes: Node) -> Measure:
 
 
 def _negative_binomial(n: Node, p: Node) -> Measure:
-    """Meixner's recurrence."""
-    if p.equals(1):
-        return DiscreteMeasure([0])
-    values = {"n": n.value, "p": p.value}
-    return RecurrenceMeasure("(k + (k+n)*(1-p))/p", "k*(k+n-1)*(1-p)/p^2", _HALF_LINE, mass=1, params=values)
+    return DiscreteMeasure([0]) if p.equals(1) else LawMeasure("nbinom", n.value, p.value)
 
 
-def _poisson(mean: Node) -> Measure:
-    """Charlier's recurrence."""
-    if mean.equals(0):
-        return DiscreteMeasure([0])
-    return RecurrenceMeasure("k + a", "a*k", _HALF_LINE, mass=1, params={"a": mean.value})
+def _histogram(data: Any, are_densities: bool | None) -> Measure:
+    """SciPy takes its numbers for densities, unless it is told that they are counts."""
+    heights, edges = (read_numbers(np.asarray(part), "the histogram") for part in data)
+    if are_densities is False:
+        heights = tuple(
+            from_node(as_node(h) / as_node(minus(b, a))) for h, a, b in zip(heights, edges, edges[1:])
+        )
+    return histogram(edges, heights)
 
 
 # By SciPy's name: the measure for loc = 0 and scale = 1, up to its mass, from the shapes in SciPy's order.
@@ -108,6 +100,12 @@ _EXACT: dict[str, Callable[..., Measure]] = {
     "invgamma": _weight("x^(-a-1)*exp(-1/x)", _HALF_LINE),
     "f": _weight("x^(a/2-1)*(b+a*x)^(-(a+b)/2)", _HALF_LINE),
     "pareto": _weight("x^(-a-1)", (1, "inf")),
+    "lomax": _weight("(1+x)^(-a-1)", _HALF_LINE),
+    "betaprime": _weight("x^(a-1)*(1+x)^(-a-b)", _HALF_LINE),
+    "fisk": _weight("x^(a-1)/(1+x^a)^2", _HALF_LINE),
+    "halfcauchy": _weight("1/(1+x^2)", _HALF_LINE),
+    "levy": _weight("x^(-3/2)*exp(-1/(2*x))", _HALF_LINE),
+    **dict.fromkeys(("vonmises", "vonmises_line"), _weight("exp(a*cos(x))", ("-pi", "pi"))),
     "laplace": _weight("exp(-abs(x))", _LINE),
     "logistic": _weight("1/cosh(x/2)^2", _LINE),
     "gumbel_r": _weight("exp(-x-exp(-x))", _LINE),
@@ -124,7 +122,7 @@ _EXACT: dict[str, Callable[..., Measure]] = {
     ),
     "hypergeom": _hypergeometric,
     "randint": lambda low, high: DiscreteMeasure(range(int(low.value), int(high.value))),
-    "poisson": _poisson,
+    "poisson": lambda mean: DiscreteMeasure([0]) if mean.equals(0) else LawMeasure("poisson", mean.value),
     "nbinom": _negative_binomial,
     "geom": lambda p: _negative_binomial(ONE, p).affine(shift=1),
 }
@@ -176,11 +174,15 @@ def from_scipy(distribution: object) -> Measure:
         standard = _EXACT[name](*shapes)
     elif hasattr(family, "xk"):
         standard = DiscreteMeasure(family.xk, family.pk)  # type: ignore[union-attr]
+    elif isinstance(family, stats.rv_histogram):  # it has no public record of its bins
+        standard = _histogram(vars(family)["_histogram"], vars(family)["_density"])
     elif isinstance(family, stats.rv_discrete) or "discrete" in str(type(frozen).__mro__).lower():
         return SampledMeasure(frozen)
     else:
         # The quantiles show where the mass is, and a mode or a kink often lies at loc.
-        standard = family(*(float(Constant(shape)) for shape in shapes)) if family else frozen
+        standard = (
+            family(*(given_parameters(frozen)[name] for name in shape_names(family))) if family else frozen
+        )
         left, right = map(float, standard.support())
         quantile = standard.ppf if family else standard.icdf
         marks = {0.0, *(float(f"{x:.6g}") for x in quantile(np.array([0.01, 0.5, 0.99])))}
@@ -199,88 +201,13 @@ def _parameters(frozen: Any) -> tuple[str, list[Node], Exact, Exact]:
         name, *fields = _BY_CLASS.get(type(frozen).__name__.removeprefix("Standard"), ("",))
         first, second = [read_parameter(getattr(frozen, f), f) for f in fields] or (Fraction(0), Fraction(1))
         return name, [], first, from_node(as_node(second) - as_node(first)) if name == "uniform" else second
-    names = (family.shapes or "").replace(",", " ").split()
-    given = {"loc": 0, "scale": 1, **dict(zip([*names, "loc", "scale"], frozen.args)), **frozen.kwds}
+    given = given_parameters(frozen)
     is_own = type(family) is type(getattr(stats, str(family.name), None))
 
+    names = shape_names(family) if is_own and family.name in _EXACT else []
     for name in names:
         warn_if_double(given[name], name)
     shapes = [number_node(given[name], name) for name in names]
     is_exact = is_own and (family.name == "truncnorm" or all(each.op == "num" for each in shapes))
     loc, scale = (read_parameter(given[name], name) for name in ("loc", "scale"))
     return family.name if is_exact else "", shapes, loc, scale
-
-
-class SampledMeasure(Measure):
-    """A discrete distribution that is known by its probabilities in doubles."""
-
-    _model: "_Sampled"
-
-    def __init__(self, frozen: object) -> None:
-        self._load({"distribution": frozen, "token": uuid4().int})
-
-    def _data(self) -> Fields:
-        return {"distribution": self._model.frozen, "token": self._model.shape}
-
-    def _load(self, data: Fields) -> None:
-        self._set(_model=_Sampled(data["distribution"], data["token"]))
-
-
-class _Sampled(Computed):
-    def __init__(self, frozen: Any, token: int) -> None:
-        self.frozen, self._token = frozen, token
-        left, right = (read_end(float(end), "an end") for end in frozen.support())
-        self.support = left, right
-
-    @property
-    def is_rational(self) -> bool:
-        return False
-
-    @property
-    def shape(self) -> Hashable:
-        return self._token
-
-    @property
-    def most_degree(self) -> float:
-        return 2 * (float(self.ends[1]) - float(self.ends[0])) + 1
-
-    def _listed(self, degree: int) -> Measure:
-        """The points that count in the moments up to this degree."""
-        (left, right), middle = map(float, self.ends), float(self.frozen.median())
-        reach = degree + Recurrences.FIRST_LOOK_POINTS
-        while reach < MAX_TERMS / 2:
-            x = np.arange(max(middle - reach, left), min(middle + reach, right) + 0.5)
-            with np.errstate(all="ignore"):
-                logs, masses = self.frozen.logpmf(x) / math.log(2), self.frozen.pmf(x)
-            logs = logs + (degree + 1) * np.log2(1 + np.abs(x - middle))
-            floor = logs.max() - Coarse.NEGLIGIBLE_BITS - Recurrences.GROWTH_BITS_A_DEGREE * degree
-            is_kept = (logs > floor) | (np.abs(x - middle) <= degree)
-            if not (is_kept & (np.abs(x - middle) > reach / 2)).any() or right - left <= reach:
-                if masses[is_kept & (logs > floor)].min() < Coarse.SMALLEST:
-                    break
-                return DiscreteMeasure(x[is_kept], masses[is_kept])
-            reach *= 4
-        raise UnavailableError(
-            f"the tail of {self!r} is too long for moments of degree {degree}; use a smaller m"
-        )
-
-    def compute(self, degree: int, lift: Lift) -> Coefficients:
-        if lift is ball_lift:
-            raise InputError("no proof is possible: the probabilities are doubles")
-        return model_of(self._listed(degree)).coefficients(degree, lift)
-
-    def raw_mass(self) -> arb:
-        return arb(1)
-
-    def share_below(self, x: Exact) -> arb:
-        return arb(float(self.frozen.cdf(float(x))))
-
-    def check_data(self, degree: int, precision: Precision) -> None:
-        if not precision.is_float and precision.digits > Coarse.RULE_DIGITS:
-            raise PrecisionError(
-                f'the probabilities of {self!r} are doubles; pass dps="float64", or give DiscreteMeasure '
-                "exact masses"
-            )
-
-    def call(self) -> str:
-        return f"from_scipy(<{getattr(getattr(self.frozen, 'dist', None), 'name', 'a distribution')}>)"

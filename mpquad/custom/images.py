@@ -24,7 +24,7 @@ from mpquad.formulas.constants import (
 )
 from mpquad.formulas.tree import ONE, Node, X
 from mpquad.inputs.derived import pulled_back
-from mpquad.measures.model import IDENTITY, Coefficients, Density, Lift, Model, Pearson
+from mpquad.measures.model import IDENTITY, Coefficients, Density, Lattice, Lift, Model, Pearson
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +192,16 @@ class Image(Model):
         return (
             tuple(_moved(point, shift, scale) for point in points[:: self._sign]),
             tuple(from_node(as_node(mass) * as_node(multiple)) for mass in masses[:: self._sign]),
+        )
+
+    @property
+    def lattice(self) -> Lattice | None:
+        base, shift, scale = self._base.lattice, as_node(self._shift), as_node(self._scale)
+        return base and replace(
+            base,
+            shift=_moved(base.shift, shift, scale),
+            scale=from_node(as_node(base.scale) * scale),
+            factor=product(product(base.factor, self._multiple), normalising(self)),
         )
 
     def check_data(self, degree: int, precision: Precision) -> None:

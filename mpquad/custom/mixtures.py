@@ -18,7 +18,7 @@ from mpquad.arithmetic.precision import Precision, current_bits, working
 from mpquad.arithmetic.scalars import objects, real_ball, to_mpfr
 from mpquad.arithmetic.types import Array, RealScalar
 from mpquad.custom.computed import Computed, until_settled, whole_or_unknown
-from mpquad.custom.images import Image, normalising, share_of
+from mpquad.custom.images import Image, normalising, product, share_of
 from mpquad.custom.weight import weight_model
 from mpquad.errors import PrecisionError, UnavailableError
 from mpquad.formulas.calculus import fraction_of, polynomial
@@ -27,7 +27,7 @@ from mpquad.formulas.library import comparison
 from mpquad.formulas.tree import Node, X, call, combine
 from mpquad.inputs.derived import product_of
 from mpquad.inputs.text import Formula
-from mpquad.measures.model import Coefficients, Density, Lift, Model
+from mpquad.measures.model import Coefficients, Density, Lattice, Lift, Model
 from mpquad.tuning import GUARD_BITS, Raising
 
 _ORDER = cmp_to_key(compare)
@@ -239,6 +239,18 @@ class TimesPolynomial(_Combined):
     def density(self) -> Density | None:
         base, factor = self._base.density, Formula(self._node, "the factor", str(self._node))
         return base and replace(base, function=product_of([base.function, factor], "the weight"))
+
+    @property
+    def lattice(self) -> Lattice | None:
+        if (base := self._base.lattice) is None:
+            return None
+        node = self._node.substitute({"x": as_node(base.shift) + as_node(base.scale) * X})
+        return replace(
+            base,
+            mass=product_of([base.mass, Formula(node, "the factor", str(node))], "the mass"),
+            majorant=base.majorant and base.majorant * node,
+            factor=product(base.factor, normalising(self)),
+        )
 
     @property
     def has_factor(self) -> bool:

@@ -15,7 +15,7 @@ from mpquad.formulas.constants import End, Exact, ball_lift, ball_of, compare, l
 from mpquad.inputs.numbers import read_parameter
 from mpquad.inputs.parameters import Params, with_params
 from mpquad.measures.base import Measure
-from mpquad.measures.model import Coefficients, Lift
+from mpquad.measures.model import Coefficients, Lattice, Lift
 from mpquad.storage import Fields
 
 
@@ -73,6 +73,8 @@ class RecurrenceMeasure(Measure):
 
 
 class _Recurrence(Computed):
+    known_lattice: Lattice | None = None
+
     def __init__(
         self, alpha: Terms, beta: Terms, support: tuple[End, End] | None, mass: Exact | None
     ) -> None:
@@ -84,6 +86,10 @@ class _Recurrence(Computed):
                 )
             for k in range(1, int(self.beta.count) if self.beta.count < math.inf else 2):
                 self._positive_beta(k)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return self.known_lattice
 
     @property
     def is_rational(self) -> bool:

@@ -103,6 +103,15 @@ class TableMeasure(Measure):
         self._set(_model=_Table(data["points"], data["densities"]))
 
 
+def histogram(edges: Sequence[Exact], heights: Sequence[Exact]) -> TableMeasure:
+    """A table that lists each inner edge twice, with the heights on its two sides."""
+    held = [k for k, height in enumerate(heights) if compare(height, 0)]
+    rows = [(edges[k + side], heights[k]) for k in range(held[0], held[-1] + 1) for side in (0, 1)]
+    measure = object.__new__(TableMeasure)
+    measure._load(dict(zip(("points", "densities"), zip(*rows))))
+    return measure
+
+
 TABLE = ("point", "density")
 
 
@@ -119,10 +128,12 @@ class _Table(Computed):
         return "table", self.points, self.values
 
     def compute(self, degree: int, lift: Lift) -> Coefficients:
+        is_step = np.array([a == b for a, b in pairwise(self.points.values)])
+
         def recurrence() -> Coefficients:
             x, y = (objects(map(lift, column.values)) for column in (self.points, self.values))
             centre = (x[0] + x[-1]) / 2
-            alpha, beta = modified_chebyshev(_moments(x - centre, y, degree), None)
+            alpha, beta = modified_chebyshev(_moments(x - centre, y, is_step, degree), None)
             return alpha + centre, beta
 
         if lift is ball_lift:
@@ -172,14 +183,17 @@ class _Table(Computed):
         return f"TableMeasure(<{len(self.points.values)} points>)"
 
 
-def _moments(x: Array, y: Array, degree: int) -> Array:
-    """Twice by parts: what is left are the ends, and the jumps of the slope."""
-    slopes = np.diff(y) / np.diff(x)
-    jumps = np.append(slopes, slopes[0] * 0) - np.append(slopes[0] * 0, slopes)
+def _moments(x: Array, y: Array, is_step: Array, degree: int) -> Array:
+    """Twice by parts: what is left are the jumps of the density, as at its ends, and those of its slope."""
+    zero, rises = y[:1] * 0, np.diff(y)
+    slopes = np.where(is_step, zero, rises) / np.where(is_step, zero + 1, np.diff(x))
+    bends = np.append(slopes, zero) - np.append(zero, slopes)
+    places = [0, *np.flatnonzero(is_step), -1]
+    drops = np.concatenate([-y[:1], -rises[is_step], y[-1:]])
     moments, powers = [], x
     for k in range(1, degree + 2):
-        ends, powers = y[-1] * powers[-1] - y[0] * powers[0], powers * x
-        moments.append((ends + jumps.dot(powers) / (k + 1)) / k)
+        steps, powers = drops.dot(powers[places]), powers * x
+        moments.append((steps + bends.dot(powers) / (k + 1)) / k)
     return objects(moments)
 
 

@@ -119,6 +119,11 @@ def at_one(*args: Node) -> list[Node]:
     return [1 - args[-1]]
 
 
+def is_long(order: Node) -> bool:
+    """Whether an identity with a term for each unit of it is not worth writing out."""
+    return order.is_whole and abs(order.value) > 300
+
+
 def is_natural(node: Node) -> bool:
     return node.is_whole and node.value >= 0
 

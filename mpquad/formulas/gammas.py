@@ -20,6 +20,7 @@ from mpquad.formulas.entries import (
     from_scipy,
     gamma,
     im,
+    is_long,
     is_natural,
     like_exponential,
     like_gaussian,
@@ -44,8 +45,10 @@ def _erfc_far(z: Node, side: int) -> Node | None:
     return 1 - side + exp(-(z**2)) / (sqrt(PI) * z) * asymptotic(ONE, HALF, z**-2) if side else None
 
 
-def _expint_by_series(order: Node, z: Node) -> Node:
+def _expint_by_series(order: Node, z: Node) -> Node | None:
     """A power or a logarithm, and an entire function."""
+    if is_long(order):
+        return None
     if not (order.is_whole and order.value > 0):
         return z ** (order - 1) * gamma(1 - order) - call("hyp1f1", 1 - order, 2 - order, -z) / (1 - order)
     n = int(order.value)
@@ -150,7 +153,7 @@ ENTRIES = {
         domain=(ZERO, None),
         is_entire=lambda a: is_natural(a - 1),
         on_cut=lambda a, z: z**a * call("expint", 1 - a, z),
-        near=lambda a, z, point: z**a * _expint_by_series(1 - a, z),
+        near=lambda a, z, point: (series := _expint_by_series(1 - a, z)) and z**a * series,
         far=lambda a, z, side: z ** (a - 1) * exp(-z) * asymptotic(ONE, 1 - a, 1 / z),
         bound=lambda a, z: abs(z**a) * _bound_of_expint(1 - a, z),
         hides=like_exponential,

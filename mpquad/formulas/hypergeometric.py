@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from flint import acb, arb
@@ -21,6 +22,7 @@ from mpquad.formulas.entries import (
     from_scipy,
     gamma,
     im,
+    is_long,
     is_natural,
     like_exponential,
     log,
@@ -59,7 +61,7 @@ def _gauss_function(a: Ball, b: Ball, c: Ball, z: Ball) -> Ball:
 
 def _gauss_near_one(a: Node, b: Node, c: Node, z: Node, point: int) -> Node | None:
     gap = c - a - b
-    if gap.op != "num":
+    if gap.op != "num" or is_long(gap):
         return None
     if gap.is_whole:
         m = int(gap.value)
@@ -138,6 +140,7 @@ def _polynomial(
     derivative: Callable[..., Node],
     far: Callable[..., Node | None],
     arity: int = 2,
+    bound: Callable[[acb, acb], arb] | None = None,
 ) -> Entry:
     def double(n: Array, *args: Array) -> Array:
         if np.any(n % 1) or np.any(n < 0):
@@ -147,7 +150,20 @@ def _polynomial(
     def slope(n: Node, *args: Node) -> Node:
         return ZERO if n.equals(0) else derivative(n, *args)
 
-    return Entry(of_z(method), double, slope, arity=arity, far=far)
+    def ball(*args: Ball) -> Ball:
+        *parameters, z = args
+        if bound and isinstance(z, arb) and all(isinstance(each, arb) for each in parameters):
+            return cast(Ball, getattr(z, method)(*parameters))  # the complex method cancels
+        return of_z(method)(*args)
+
+    return Entry(ball, double, slope, arity=arity, far=far, bound=bound)
+
+
+def _on_ellipse(n: acb, z: acb) -> arb:
+    """ρ^n, for the ellipse with foci ±1 through the farthest corner. It bounds P_n, T_n and U_n / (n + 1)."""
+    corner = acb(z.real.abs_upper(), z.imag.abs_upper())
+    a = ((abs(corner - 1) + abs(corner + 1)) / 2).upper().max(arb(1))
+    return (n.real * a.upper().acosh()).exp()
 
 
 def _chebyshev_far(kind: int, n: Node, z: Node, side: int) -> Node:
@@ -200,15 +216,21 @@ ENTRIES = {
         "eval_legendre",
         lambda n, z: n * (n + 1) / 2 * _f21(1 - n, n + 2, 2 * ONE, (1 - z) / 2),
         _legendre_far,
+        bound=_on_ellipse,
     ),
     "chebyt": _polynomial(
-        "chebyshev_t", "eval_chebyt", lambda n, z: n * call("chebyu", n - 1, z), partial(_chebyshev_far, 1)
+        "chebyshev_t",
+        "eval_chebyt",
+        lambda n, z: n * call("chebyu", n - 1, z),
+        partial(_chebyshev_far, 1),
+        bound=_on_ellipse,
     ),
     "chebyu": _polynomial(
         "chebyshev_u",
         "eval_chebyu",
         lambda n, z: n * (n + 1) * (n + 2) / 3 * _f21(1 - n, n + 3, 5 * HALF, (1 - z) / 2),
         partial(_chebyshev_far, 2),
+        bound=lambda n, z: (n.real + 1) * _on_ellipse(n, z),
     ),
     "hermite": _polynomial(
         "hermite_h",

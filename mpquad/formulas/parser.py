@@ -13,10 +13,10 @@ from mpquad.arithmetic.precision import working
 from mpquad.display import counted
 from mpquad.errors import InputError, LimitError, quoted
 from mpquad.formulas import tree
-from mpquad.formulas.evaluation import CONSTANTS, ball_at
-from mpquad.formulas.library import FUNCTION_NAMES, comparison, function_call
+from mpquad.formulas.evaluation import CONSTANTS, ball_at, constant
+from mpquad.formulas.library import FUNCTION_NAMES, FUNCTIONS, PIECEWISE, comparison, function_call
 from mpquad.formulas.tree import Node
-from mpquad.limits import MAX_DEPTH, MAX_EXPONENT, MAX_LENGTH, MAX_NESTING, MAX_TOKENS
+from mpquad.limits import MAX_DEPTH, MAX_EXPONENT, MAX_LENGTH, MAX_NESTING, MAX_ORDER, MAX_TOKENS
 from mpquad.tuning import Ties
 
 _PASTED = str.maketrans(
@@ -30,6 +30,7 @@ _TOKEN = re.compile(
     rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?(?:j\b)?|{NAME.pattern}|\*\*|[<>=!]=|\S", re.IGNORECASE
 )
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_OF_ANY_ORDER = (*PIECEWISE, "besselj", "besseli", "gammainc", "chebyt", "chebyu", "lambertw_branch")
 _CONSTANTS = {
     **{name: Node("const", name=name) for name in CONSTANTS if name != "I"},
     **dict.fromkeys(("i", "j"), tree.IMAGINARY_UNIT),
@@ -105,6 +106,17 @@ def check_constant(node: Node, role: str) -> Node:
                     raise _too_large(role)
                 return node
     raise InputError(f"{role} contains {quoted(str(node))}, which has no finite value")
+
+
+def checked_call(name: str, args: list[Node], role: str) -> Node | None:
+    """``function_call``, unless a value would take a step for each unit of a huge order."""
+    node = function_call(name, args)
+    for part in node.walk() if node and len(args) > 1 else ():
+        orders = part.args[:-1] if part.op in FUNCTIONS and part.op not in _OF_ANY_ORDER else ()
+        with working(64):
+            if any(not order.variables and abs(constant(order)) > MAX_ORDER for order in orders):
+                raise LimitError(f"{role} has {name} of an order beyond the limit of {MAX_ORDER:,}")
+    return node
 
 
 def _too_large(role: str) -> LimitError:
@@ -220,7 +232,7 @@ class _Parser:
         if not self.take("("):
             self.fail(f"{name} needs its argument in round brackets, as in {name}(x)")
         args = self.bracketed()
-        node = function_call(name, args)
+        node = checked_call(name, args, self.role)
         if node is None:
             if function_call(name, [tree.ONE] * len(args)):
                 self.fail(

@@ -15,6 +15,7 @@ from mpquad.formulas.entries import (
     exp,
     factorial,
     gamma,
+    is_long,
     is_natural,
     like_exponential,
     log,
@@ -56,8 +57,10 @@ def _hurwitz_far(s: Node, a: Node, side: int) -> Node | None:
     return a**-s * (a / (s - 1) + HALF + call("hurwitz_tail", s, 1 / a)) if side > 0 else None
 
 
-def _polylog_inverted(s: Node, z: Node, side: int) -> Node:
+def _polylog_inverted(s: Node, z: Node, side: int) -> Node | None:
     """Jonquière's relation, for a real z of this sign beyond the unit circle."""
+    if is_long(s):
+        return None
     angle = (ONE if side > 0 else HALF) + log(side * z) / (2 * PI * I)
     if is_natural(s):  # then Hurwitz's function is a Bernoulli polynomial
         n, terms = int(s.value), []

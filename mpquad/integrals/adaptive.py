@@ -13,6 +13,7 @@ from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
 from mpquad.arithmetic.scalars import brief, to_fraction, widened
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import ball_of, compare, place
+from mpquad.integrals.divergence import grows_like_a_pole, keeps_its_direction
 from mpquad.integrals.overflows import false_drop
 from mpquad.integrals.pair_sums import PairSum, PanelSum, first_size, largest_size
 from mpquad.integrals.tanh_sinh import TanhSinhSum
@@ -73,7 +74,8 @@ class Subdivision:
             edge = panel.edges[side]
             if (edge.is_suspect or side == panel.open_side) and self.integrand.has_infinite_mass(panel, side):
                 endless = Magnitude.INFINITE
-                return Outcome(arb(0), endless, endless, (), _not_integrable(edge), diverges=True)
+                stuck = self._not_integrable(panel, side)
+                return Outcome(arb(0), endless, endless, (), stuck.reason, stuck.diverges)
         sums: list[PanelSum] = [self._pair(panel) for panel in panels]
         while True:
             value, size = sum((part.value for part in sums), arb(0)), total(part.size for part in sums)
@@ -85,7 +87,7 @@ class Subdivision:
             target = max((size if beside_size else magnitude(value)) >> wanted, rounding)
             try:
                 if size > two_to(Approach.ABSURD):
-                    raise _too_large(max(sums, key=lambda part: part.size).panel)
+                    raise self._too_large(max(sums, key=lambda part: part.size).panel)
                 if Magnitude.ZERO < size < two_to(-Approach.ABSURD):
                     sums = self._climb(sums)
                 elif error > target:
@@ -103,9 +105,8 @@ class Subdivision:
                         return Outcome(value, Magnitude.INFINITE, size, sums, trouble)
                     return Outcome(value, error + (noise << 1), size, sums)
             except Stuck as stuck:
-                error = (
-                    Magnitude.INFINITE if stuck.diverges else total([error, noise, *_remainder_sizes(sums)])
-                )
+                is_open = stuck.diverges or stuck.point is not None
+                error = Magnitude.INFINITE if is_open else total([error, noise, *_remainder_sizes(sums)])
                 return Outcome(value, error, size, sums, stuck.reason, stuck.diverges)
 
     def _audit(self, sums: list[PanelSum]) -> bool:
@@ -137,7 +138,7 @@ class Subdivision:
             if id(part) not in chosen:
                 refined.append(part)
                 continue
-            self._check_progress(part, size)
+            self._check_progress(part, size, sums)
             if isinstance(part, TanhSinhSum):
                 self._check_remainders(part, size >> Integration.RESOLVED_BITS)
                 if part.is_promising:
@@ -211,7 +212,7 @@ class Subdivision:
             raise self.integrand.factors[0].failure(hole)
         return Edge(point, is_suspect=True)
 
-    def _check_progress(self, part: PanelSum, size: Magnitude) -> None:
+    def _check_progress(self, part: PanelSum, size: Magnitude, sums: list[PanelSum]) -> None:
         panel, bits = part.panel, current_bits()
         # Each step along an oscillating tail costs several times all the steps before it.
         is_endless = (
@@ -238,10 +239,9 @@ class Subdivision:
                 part.failures > Integration.MOST_TAIL_FAILURES
                 or magnitude(panel.width()) > two_to(Integration.MOST_TAIL_OCTAVES)
             ):
-                raise Stuck(
-                    f"the integrand does not decay towards x = {panel.edges[panel.open_side].point}",
-                    diverges=True,
-                )
+                end = panel.edges[panel.open_side].point
+                diverges = keeps_its_direction(self.integrand, panel, panel.open_side)
+                raise Stuck(f"the integrand does not decay towards x = {end}", diverges, point=end)
             return
         # Text has been cut at its singular points and narrow peaks, so its panels may be of any width.
         holds_much = part.size > size >> 2 * Integration.RESOLVED_BITS
@@ -250,7 +250,7 @@ class Subdivision:
             finest = FLOAT_BITS
         if panel.narrowness > finest and not self.integrand.is_text:
             point = place(panel.left.point)
-            if holds_much:
+            if holds_much and grows_like_a_pole(self.integrand, panel, [each.panel for each in sums]):
                 raise Stuck(f"the integrand grows too quickly near x = {point}", diverges=True)
             raise Stuck(f"the integrand is singular near x = {point}; name the exact place in points")
 
@@ -263,28 +263,29 @@ class Subdivision:
             return ""
         return f"the integrand drops at x = {brief(x)}, where a double inside it overflows"
 
-    @staticmethod
-    def _check_remainders(part: PanelSum, target: Magnitude) -> None:
+    def _check_remainders(self, part: PanelSum, target: Magnitude) -> None:
         for remainder in part.remainders if isinstance(part, TanhSinhSum) else ():
             point = place(part.panel.edges[remainder.side].point)
             if remainder.grows:
-                raise Stuck(_not_integrable(part.panel.edges[remainder.side]), diverges=True)
+                raise self._not_integrable(part.panel, remainder.side)
             if remainder.size > target:
                 raise Stuck(
                     f"the integrand is too singular, or decays too slowly, at x = {point}; "
                     "move a known power into a Jacobi measure, or substitute"
                 )
 
+    def _not_integrable(self, panel: Panel, side: int) -> Stuck:
+        """Its modulus is not; if it oscillates, the integral may still converge."""
+        point = panel.edges[side].point
+        reason = f"the integrand shows no sign of being integrable at x = {place(point)}"
+        diverges = keeps_its_direction(self.integrand, panel, side)
+        return Stuck(reason if diverges else f"{reason}, unless by oscillating", diverges, point=point)
 
-def _not_integrable(edge: Edge) -> str:
-    return f"the integrand shows no sign of being integrable at x = {place(edge.point)}"
-
-
-def _too_large(panel: Panel) -> Stuck:
-    for side, edge in enumerate(panel.edges):
-        if edge.is_suspect or side == panel.open_side:
-            return Stuck(_not_integrable(edge), diverges=True)
-    return Stuck(f"the integrand is too large {between(panel)}")
+    def _too_large(self, panel: Panel) -> Stuck:
+        for side, edge in enumerate(panel.edges):
+            if edge.is_suspect or side == panel.open_side:
+                return self._not_integrable(panel, side)
+        return Stuck(f"the integrand is too large {between(panel)}")
 
 
 def _succeeding(part: PanelSum, parent: PanelSum, splits: int) -> PanelSum:

@@ -122,23 +122,29 @@ class PeriodicTail:
             if power > self._bits:
                 return
             if not power > Oscillating.LEAST_POWER:
-                diverges = not power > Oscillating.LEAST_POWER / 10
-                raise Stuck("it does not decay like a power of x", diverges)
+                raise Stuck("it does not decay like a power of x", diverges=_stays(near, far))
             if not self._is_coarse:
                 self._farthest = max(self._farthest, math.ceil(2 * self._hidden / min(max(power, 0.5), 1)))
         if self._hidden:
-            places = self._far_places(self._first)
-            low, high = (self._mean(n) * magnitude(n) for n in places)
-            if not _falls(low, high, places[1] // places[0]):
-                raise Stuck("a part of it that does not oscillate decays too slowly", diverges=True)
+            self._check_mean()
 
-    def _mean(self, place: int) -> Magnitude:
-        """The integral over a period, if the next one has much the same; else other frequencies drown it."""
+    def _check_mean(self) -> None:
+        near, far = self._far_places(self._first)
+        if (high := self._mean(far)) is None:
+            return
+        if (low := self._mean(near)) is None:  # the rest may drown it there
+            low = self._mean(near := far >> Oscillating.CHECKED_OCTAVES[1])
+        if low is None or not _falls(low, high, far // near):
+            diverges = low is not None and _stays(low, high)
+            raise Stuck("a part of it that does not oscillate decays too slowly", diverges)
+
+    def _mean(self, place: int) -> Magnitude | None:
+        """The integral over a period, times the place; None unless the next period has much the same."""
         bits = ladder_of_bits(place.bit_length() + GUARD_BITS)
         with working(bits + GUARD_BITS):
             (first, second), error = self._steps(2, place // 2, 2, bits)
             is_steady = magnitude(first - second) + (error << 2) < magnitude(first) >> Oscillating.LOOK_BITS
-            return magnitude(first) if is_steady else Magnitude.ZERO
+            return magnitude(first * place) if is_steady else None
 
     def _converged(
         self, stride: int, m: int, start: int, growth: float, target: Magnitude
@@ -244,6 +250,11 @@ def _common_part(values: list[acb]) -> Magnitude:
 
 def _falls(near: Magnitude, far: Magnitude, ratio: int) -> bool:
     return far <= near >> Oscillating.LEAST_POWER * math.log2(ratio)
+
+
+def _stays(near: Magnitude, far: Magnitude) -> bool:
+    """Whether it has not fallen at all, as far as a look can tell."""
+    return far + (far >> Oscillating.LOOK_BITS - 4) >= near
 
 
 def _shapes(u: list[Ball], n: int) -> list[Ball]:

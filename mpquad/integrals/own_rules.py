@@ -1,16 +1,21 @@
-"""Integrals over a measure without a density: a finite sum, or its own pairs of growing size."""
+"""Integrals over a measure without a density: a callable's finite sum, or its own pairs of growing size."""
 
 import bisect
 from dataclasses import replace
 from functools import partial
 
-from flint import arb
+import gmpy2
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
-from mpquad.arithmetic.precision import FLOAT_BITS, FLOAT_DIGITS, Precision, working
-from mpquad.arithmetic.scalars import real_ball, to_fraction
+from mpquad.arithmetic.precision import FLOAT_BITS, Precision, working
+from mpquad.arithmetic.scalars import real_ball, to_fraction, to_mpfr
 from mpquad.errors import InputError
+from mpquad.formulas.calculus import break_expressions
+from mpquad.formulas.constants import Finite, ball_of, mpfr_of
+from mpquad.formulas.library import JUMPS, PIECEWISE
+from mpquad.formulas.tree import Node, call
+from mpquad.formulas.zeros import sign_at
 from mpquad.inputs.functions import Function
 from mpquad.integrals.adaptive import Outcome
 from mpquad.integrals.estimates import pair_sums
@@ -26,18 +31,14 @@ def by_own_rules(
     function: Function, measure: Model, precision: Precision, wanted: int, budget: int
 ) -> tuple[Outcome, int]:
     if measure.atoms:
-        in_balls = Precision(max(precision.digits, FLOAT_DIGITS + 1)) if function.expression else precision
-        value = weighted_sum(function, partial(atoms, measure), measure.support, in_balls).value
-        is_proved = function.expression is not None
-        known = arb(0) if value.contains(0) else value.mid()
-        return Outcome(known, uncertainty(value), magnitude(value), is_proved=is_proved), len(
-            measure.atoms[0]
-        )
+        value = weighted_sum(function, partial(atoms, measure), measure.support, precision).value
+        return Outcome.within(value, magnitude(value), is_proved=False), len(measure.atoms[0])
     largest = int(min(Integration.LARGEST_OWN_SIZE, (measure.most_degree - 1) / 2, max(budget / 8, 1)))
     if largest < 1:
         raise InputError(f"{measure!r} has too few coefficients to estimate the error of an integral")
     wanted = min(wanted, Coarse.RULE_BITS) if precision.is_float else wanted
     is_broken = has_breaks(function.expression, measure.support)
+    switches = [] if is_broken else _switches(function.expression, measure)
     m, evaluations = min(Integration.FIRST_OWN_SIZE, largest), 0
     previous: Magnitude | None = None
     while True:
@@ -50,11 +51,12 @@ def by_own_rules(
             difference, noise = magnitude(value - gauss), uncertainty(value)
             if difference > noise << 4:
                 difference *= magnitude(4 * m)
-            error = difference + noise
+            unseen = max((_share_beyond(measure, m, x) for x in switches), default=Magnitude.ZERO)
+            error = difference + noise + unseen * max(magnitude(value), magnitude(measure.mass()))
         outcome = Outcome(value, error, magnitude(value))
         is_zero = value.contains(0) and gauss.contains(0)
         if (
-            (error <= outcome.size >> wanted or is_zero)
+            (error <= outcome.size >> wanted or (is_zero and not switches))
             and (previous is not None or m == largest)
             and not is_broken
             and _sees_all(function, recipe, wanted)
@@ -70,6 +72,8 @@ def by_own_rules(
             cause = (
                 "is not smooth inside the support"
                 if is_broken
+                else "jumps or has a kink where there may be mass"
+                if switches
                 else f"needs more than its rules up to m = {m}"
             )
             trouble = (
@@ -78,6 +82,32 @@ def by_own_rules(
             )
             return replace(outcome, trouble=trouble), evaluations
         m, previous = min(2 * m, largest), error
+
+
+def _switches(node: Node | None, measure: Model) -> list[Finite]:
+    """Where a formula changes its piece beyond all nodes: at an end that may hold an atom, or anywhere."""
+    found: list[Finite] = []
+    for part in node.walk() if node else ():
+        for switch in break_expressions(part) if part.op in PIECEWISE and part.variables else ():
+            if measure.support is None:
+                edges = outline(call("sign", switch), [Edge(end) for end in measure.ends])
+                found += [
+                    edge.point for edge in edges if edge.is_suspect and not isinstance(edge.point, float)
+                ]
+            elif part.op in JUMPS:
+                found += [end for end in measure.ends if not (isinstance(end, float) or sign_at(switch, end))]
+    return found
+
+
+def _share_beyond(measure: Model, m: int, point: Finite) -> Magnitude:
+    """Christoffel's function. It bounds the share of the mass at and beyond a point outside the nodes."""
+    alpha, beta = measure.scaled(2 * m, mpfr_of)
+    x, before, own = to_mpfr(ball_of(point)), gmpy2.mpfr(0), gmpy2.mpfr(1)
+    squares = own
+    for k in range(m):
+        before, own = own, ((x - alpha[k]) * own - gmpy2.sqrt(beta[k]) * before) / gmpy2.sqrt(beta[k + 1])
+        squares += own * own
+    return magnitude(1 / squares)
 
 
 def _sees_all(function: Function, recipe: Recipe, bits: int) -> bool:

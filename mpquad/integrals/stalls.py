@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to, uncertainty
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, two_to, uncertainty
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
 from mpquad.arithmetic.scalars import objects, to_fraction, widened
 from mpquad.arithmetic.types import Array, Ball
@@ -31,8 +31,6 @@ from mpquad.meshes.sampling import Integrand
 from mpquad.meshes.worklist import Worklist
 from mpquad.tuning import GUARD_BITS, Approach, Bounding, Integration, Stalling, Ties
 
-# Both ends, and uneven steps, so that no period fits them all.
-_SHARES = (1 - np.cos(np.linspace(0, math.pi, Stalling.POINTS))) / 4 + np.linspace(0, 0.5, Stalling.POINTS)
 _SCALE_FREE = (*OPERATORS, *PIECEWISE, *BRANCHED, "real", "pow")
 """All that their arguments can do to them happens at their breaks."""
 
@@ -40,19 +38,23 @@ _SCALE_FREE = (*OPERATORS, *PIECEWISE, *BRANCHED, "real", "pow")
 def estimate_if_stalled(work: Worklist, piece: Piece, target: Magnitude) -> bool:
     """Whether samples have settled a finite panel, or a sliver that has no series."""
     node, panel, is_sliver = piece.node, piece.panel, isinstance(piece, EndPiece)
-    if piece.failures < Stalling.FIRST_HALVINGS and not is_sliver:
+    if (
+        not is_sliver
+        and piece.is_proved
+        and (piece.failures < Stalling.STRIDE or piece.failures % Stalling.STRIDE)
+    ):
         return False
     value, lost = one_value(work, node, panel)
+    size = max(magnitude(value), target / magnitude(panel.width()))
     with working(current_bits() + 2 * lost):
-        work.spent += Stalling.POINTS
-        piece.calm_failures = piece.calm_failures + 1 if _is_calm(node, panel, work.bits) else 0
-        size = max(magnitude(value), target / magnitude(panel.width()))
-        if not piece.calm_failures or (
-            piece.calm_failures <= Stalling.HALVINGS
-            and not is_sliver
-            and has_rule(work, node, _after_halvings(panel), size)
-        ):
-            return False
+        has_stalled = (
+            is_sliver or not piece.is_proved or not has_rule(work, node, _after_halvings(panel), size)
+        )
+        work.spent += Stalling.POINTS[has_stalled]
+        is_calm = _is_calm(node, panel, Stalling.POINTS[has_stalled], work.bits)
+    piece.calm_failures = piece.calm_failures + Stalling.STRIDE if is_calm else 0
+    if not (is_calm and (has_stalled or piece.calm_failures > Stalling.HALVINGS)):  # it may fail at one point
+        return False
     found = sampled(work, node, panel, target, Stalling.EVALUATIONS_A_BIT * work.bits, 2 * lost)
     if found is None:
         piece.calm_failures = 0
@@ -69,9 +71,14 @@ def _after_halvings(panel: Panel) -> Panel:
     return Panel(Edge(dyadic_near(point, -half)), Edge(dyadic_near(point, half)))
 
 
-def _is_calm(node: Node, panel: Panel, bits: int) -> bool:
+def _shares(count: int) -> Array:
+    """From 0 to 1 in uneven steps, so that no period fits them all."""
+    return np.asarray((1 - np.cos(np.linspace(0, math.pi, count))) / 4 + np.linspace(0, 0.5, count))
+
+
+def _is_calm(node: Node, panel: Panel, count: int, bits: int) -> bool:
     breaks = [each for part in node.walk() if part.variables for each in break_expressions(part)]
-    x = objects(ball_of(panel.anchor(0)) + panel.width() * share for share in _SHARES)
+    x = objects(ball_of(panel.anchor(0)) + panel.width() * share for share in _shares(count))
     x[0], x[-1] = (ball_of(panel.anchor(side)) for side in (0, 1))
     values = values_of_parts(combine("add", [node, *breaks]), x)
 
@@ -86,7 +93,9 @@ def _is_calm(node: Node, panel: Panel, bits: int) -> bool:
         if not all(value.is_finite() for value in own) or not (_keeps_its_slope(own) or _keeps_its_rate(own)):
             return False
         wide = [
-            arg for arg in args if part.op not in _SCALE_FREE and not _spread(values[arg]) < Stalling.SPREAD
+            arg
+            for arg in args
+            if part.op not in _SCALE_FREE and _spread(values[arg]) > magnitude(Stalling.SPREAD)
         ]
         if not all(
             _keeps_its_rate(values[each]) for each in (*wide, *break_expressions(part)) if each.variables
@@ -97,13 +106,13 @@ def _is_calm(node: Node, panel: Panel, bits: int) -> bool:
     return is_calm(node)
 
 
-def _spread(values: Array) -> arb:
-    return max((value - values[0]).abs_upper() for value in values)
+def _spread(values: Array) -> Magnitude:
+    return magnitudes(values - values[0]).largest()
 
 
 def _bends(steps: Array) -> Array:
     """By how much each step differs from what the one before it predicts."""
-    widths = np.diff(_SHARES)
+    widths = np.diff(_shares(len(steps) + 1))
     return np.asarray(steps[1:] - steps[:-1] * (widths[1:] / widths[:-1]))
 
 

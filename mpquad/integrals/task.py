@@ -2,24 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude
 from mpquad.arithmetic.precision import ROUGH_BITS, Precision, digits_in, working
-from mpquad.formulas.constants import Exact, compare
+from mpquad.formulas.constants import Constant, Exact, compare
 from mpquad.inputs.functions import Function
 from mpquad.inputs.text import Formula
 from mpquad.integrals.adaptive import Outcome
+from mpquad.integrals.atoms import over_atoms
 from mpquad.integrals.bits import in_best_arithmetic
 from mpquad.integrals.folding import folded
+from mpquad.integrals.lattices import over_lattice
 from mpquad.integrals.own_rules import by_own_rules
 from mpquad.integrals.parts import Part, sum_of_parts
 from mpquad.integrals.periodic import without_tails
 from mpquad.integrals.proved import by_bounds
-from mpquad.measures.model import Model
+from mpquad.integrals.sampled_sums import by_runs
+from mpquad.measures.model import Lattice, Model
 from mpquad.meshes.domains import Domain
+from mpquad.tuning import Summing
 
 
 @dataclass(frozen=True)
@@ -41,14 +46,41 @@ class Task:
             parts = [partial(self._over_summand, summand, breaks) for summand in measure.summands]
             is_coarse = self.precision.is_float and not self.function.takes_any_precision
             return sum_of_parts(parts, wanted, is_coarse or any(map(_is_coarse, measure.summands)))
+        if measure.atoms and isinstance(self.function, Formula):
+            return over_atoms(self.function, measure, wanted)
+        if measure.lattice:
+            return self._over_lattice(measure, measure.lattice, wanted)
         if measure.density is None:
             return by_own_rules(self.function, measure, self.precision, wanted, self.budget)
         return self.over_domain(Domain.of(measure, breaks), wanted)
 
+    def _over_lattice(self, measure: Model, lattice: Lattice, wanted: int) -> tuple[Outcome, int]:
+        function, spent = self.function, 0
+        is_proved = isinstance(lattice.factor, Fraction | Constant) or measure.has_proved_mass()
+        if lattice.mass.expression is None or not is_proved:
+            measure.check_data(0, self.precision)
+        terms = lattice.deviation * Summing.DEVIATIONS
+        if terms > (Summing.QUICK_TERMS if function.expression else self.budget) and not self.certify:
+            budget = self.budget if terms > self.budget else Summing.QUICK_TERMS // Summing.RUN
+            outcome, spent = by_own_rules(function, measure, self.precision, wanted, budget)
+            if not outcome.trouble or terms > self.budget:
+                return outcome, spent
+        if isinstance(function, Formula) and isinstance(lattice.mass, Formula):
+            outcome, spent = over_lattice(function, lattice, wanted, self.budget)
+            if not outcome.trouble:
+                return replace(outcome, is_proved=is_proved), spent
+            if outcome.diverges or self.certify or spent > self.budget:
+                return outcome, spent
+        in_doubles = self.precision.is_float and not function.takes_any_precision
+        part = partial(by_runs, function, lattice, in_doubles, self.budget)
+        outcome, more = sum_of_parts([part], wanted, in_doubles or lattice.mass.expression is None)
+        return outcome, spent + more
+
     def _over_summand(self, summand: Model, breaks: tuple[Exact, ...], bits: int) -> tuple[Outcome, int]:
         if self.precision.is_float and (_is_coarse(summand) or not self.function.takes_any_precision):
             return self.over_measure(summand, breaks, min(bits, self.precision.bits))
-        summand.check_data(0, self.precision)
+        if not summand.lattice:
+            summand.check_data(0, self.precision)
         finer = self if summand.density else replace(self, precision=Precision(digits_in(bits) + 2))
         return finer.over_measure(summand, breaks, bits)
 
@@ -93,6 +125,8 @@ class Task:
 
 
 def _is_coarse(measure: Model) -> bool:
+    if measure.lattice:
+        return measure.lattice.mass.expression is None
     return bool(measure.density and measure.density.is_coarse)
 
 
@@ -103,6 +137,8 @@ def obstacle_to_proof(function: Function, measure: Model | None) -> str:
         return ""
     if measure.summands:
         return max(obstacle_to_proof(function, summand) for summand in measure.summands)
+    if measure.lattice:
+        return "" if measure.lattice.mass.expression else "the probabilities are doubles"
     if measure.density is None:
         return f"{measure!r} has no density to bound; use a WeightMeasure"
     is_text = measure.density.function.expression or measure.density.piece_at

@@ -44,6 +44,30 @@ class Density:
 
 
 @dataclass(frozen=True)
+class Lattice:
+    """A discrete law: ``factor * mass(k)`` at shift + scale k, for whole k from ``first`` to ``last``."""
+
+    mass: Function
+    """Text, or a callable that works in doubles."""
+    first: float
+    last: float
+    centre: int
+    deviation: float = 0
+    """In k, if the law has rules of its own to serve where that is large."""
+    majorant: Node | None = None
+    """For masses whose own formula has no bounds."""
+    shift: Exact = Fraction(0)
+    scale: Exact = Fraction(1)
+    factor: Finite = Fraction(1)
+
+    def points(self, indices: range) -> list[Exact]:
+        shift, scale = self.shift, self.scale
+        if isinstance(shift, Fraction) and isinstance(scale, Fraction):
+            return [shift + scale * k for k in indices]
+        return [from_node(as_node(shift) + as_node(scale) * k) for k in indices]
+
+
+@dataclass(frozen=True)
 class Pearson:
     """A classical weight: its polynomials solve sigma y'' + tau y' + lambda y = 0."""
 
@@ -118,6 +142,11 @@ class Model(ABC):
     @property
     def atoms(self) -> tuple[tuple[Exact, ...], tuple[Exact, ...]] | None:
         """The points and their masses, if that is all that the measure is."""
+        return None
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """The same for points that are evenly spaced, and too many to list."""
         return None
 
     @property

@@ -16,7 +16,12 @@ from mpquad.meshes.panels import Panel
 from mpquad.tuning import Coarse
 
 ROUNDING = 2.0 ** (1 - FLOAT_BITS)
-_SLOPE_STEPS, _SLOPE_ROOM = (-61, 37), 2.0**28  # in units of the last place; uneven, so that roundings show
+_LEAST_STEP, _SLOPE_ROOM = 37, 2.0**28  # in units of the last place
+_STEP_SHARE = 2.0**-13  # of the length over which a value doubles: the fifth power of that is negligible
+_MULTIPLES = np.array([-3, -2, -1, 1, 2, 3])  # of a step; the weights below go with them
+_SLOPE = np.array([-1, 9, -45, 45, -9, 1]) / 60
+_DIFFERENCES = np.array([[1, -5, 10, 5, -1, 0], [0, 1, -5, -10, 5, -1]]) / 8
+_SHORT = 2**8
 _HOLE_WIDTHS = 2.0**-40, 2.0**-24
 
 
@@ -39,16 +44,25 @@ def blurred_values(routine: Function, x: Array, panel: Panel) -> Array:
         if values.dtype == float and (radii <= Coarse.BLURRED * least).all() and np.isfinite(radii.sum()):
             radii[points != wanted] *= Coarse.CLAMPED_DOUBT
             return objects(map(arb, values.tolist(), radii.tolist()))  # nothing is left to mend
-        is_free = np.minimum(points - low, high - points) > _SLOPE_ROOM * np.spacing(np.abs(points))
-        _correct(
-            routine, x, points, values, radii, np.flatnonzero(is_free & (radii > Coarse.BLURRED * least))
-        )
-        _fill_holes(routine, points, np.where(is_left, left, right), values, radii)
-        radii = np.where(points == wanted, radii, Coarse.CLAMPED_DOUBT * radii)
-        gaps = np.where(is_left, points - low, high - points)
+        gaps, unit = np.where(is_left, points - low, high - points), np.spacing(np.abs(points))
         is_near = np.where(is_left, panel.left.is_given, panel.right.is_given) & (
             gaps < Coarse.NEAR_END * float(panel.width())
         )
+        # Next to a root at a short binary number, x*x - 1 loses (x - 1)² too smoothly for that to show.
+        is_short = np.frexp(np.where(is_left, left, right))[0] * _SHORT % 1 == 0
+        is_at_root = is_near & is_short & (change * gaps > np.abs(values) * unit * Coarse.NEAR_END)
+        is_free = (gaps > _SLOPE_ROOM * unit) & ~is_at_root
+        _correct(
+            routine,
+            x,
+            points,
+            values,
+            radii,
+            gaps,
+            np.flatnonzero(is_free & (radii > Coarse.BLURRED * least)),
+        )
+        _fill_holes(routine, points, np.where(is_left, left, right), values, radii)
+        radii = np.where(points == wanted, radii, Coarse.CLAMPED_DOUBT * radii)
         if isinstance(routine, Routine) and math.isfinite(right - left):
             _sharpen(routine, x, values, radii, np.flatnonzero(is_near & (radii > Coarse.BLURRED * least)))
     pairs = zip(values.tolist(), radii.tolist())
@@ -57,16 +71,25 @@ def blurred_values(routine: Function, x: Array, panel: Panel) -> Array:
     )
 
 
-def _correct(routine: Function, x: Array, points: Array, values: Array, radii: Array, chosen: Array) -> None:
-    """Where the rounding of x alone blurs a value, as far from the origin, the slope makes up for it."""
+def _correct(
+    routine: Function, x: Array, points: Array, values: Array, radii: Array, gaps: Array, chosen: Array
+) -> None:
+    """Where the rounding of x alone blurs a value, as far from the origin, the slope makes up for it.
+
+    Roundings inside the callable remain. They show in a high difference, over steps long enough to vary them.
+    """
     if not len(chosen):
         return
-    at, own, (back, on) = points[chosen], values[chosen], _SLOPE_STEPS
+    at, own = points[chosen], values[chosen]
     unit = np.spacing(np.abs(at))
-    before, after = np.split(routine.doubles(np.concatenate([at + back * unit, at + on * unit])), 2)
-    change = (after - before) / (on - back)
-    noise = 2 * np.abs(after - on * change - own) + 2 * np.abs(own) * ROUNDING
+    lengths = np.minimum(np.abs(own) / radii[chosen], gaps[chosen] / unit)
+    steps = 2 * np.floor(np.maximum(lengths * _STEP_SHARE, _LEAST_STEP) / 2) + 1
+    around = (
+        routine.doubles((at + _MULTIPLES[:, None] * steps * unit).ravel()).reshape(len(_MULTIPLES), -1) - own
+    )
+    noise = np.abs(_DIFFERENCES @ around).max(axis=0) + 2 * np.abs(own) * ROUNDING
     better = noise < radii[chosen]
+    change = _SLOPE @ around / steps
     values[chosen[better]] += (change * (x[chosen] - as_balls(at)).astype(float) / unit)[better]
     radii[chosen[better]] = noise[better]
 

@@ -13,6 +13,7 @@ from mpquad.files.fields import (
     AtLine,
     Line,
     is_label,
+    is_note,
     is_number,
     is_words,
     split_lines,
@@ -59,6 +60,7 @@ def _header_and_data(
     text: str, names: tuple[str, ...], chosen: Sequence[str]
 ) -> tuple[list[str], list[Line]]:
     lines, comments = split_lines(text)
+    lines = _with_empty_cells(lines)
     if len(lines) > 1 and _numbers_the_columns(lines[0], lines[1]):
         return ["", *filter(None, lines[0].fields)], _of_one_width(lines[1:])
     # A row of a wide table may hold more words than numbers.
@@ -76,14 +78,6 @@ def _header_and_data(
         if is_data and has_names(line.fields, wanted):
             if len(row) == len(line.fields):
                 return line.fields, _of_one_width(data)
-            if (
-                len(row) < len(line.fields)
-                and line.text
-                and role_of(line.fields[-1], names) in names
-                and len(line.fields) <= len(names) + 1
-                and "," in data[0].text
-            ):
-                raise AtLine(data[0], "a value is missing")
             if len(line.fields) == 1 and is_words(row):
                 _numbers(data[:1], list(range(len(row))))
     data = lines[start:]
@@ -110,6 +104,25 @@ def _header_and_data(
         ):
             return ["", *line.fields], data
     return [], data
+
+
+def _with_empty_cells(lines: list[Line]) -> list[Line]:
+    """A row may end early under a header that is wider, and where other rows go on with notes."""
+    start = next((k for k, line in enumerate(lines) if not is_words(line.fields)), len(lines))
+    rows = lines[start:]
+    if not rows or not (least := min(len(row.fields) for row in rows)):
+        return lines
+    width = (
+        len(lines[start - 1].fields) if start and all(line.is_delimited for line in lines[start - 1 :]) else 0
+    )
+    surplus = [row.fields[least:] for row in rows]
+    if all(is_note(" ".join(fields)) for fields in surplus) and any(surplus):
+        rows = [
+            replace(row, fields=[*row.fields[:least], " ".join(rest)]) for row, rest in zip(rows, surplus)
+        ]
+    return lines[:start] + [
+        replace(row, fields=row.fields + [""] * (width - len(row.fields))) for row in rows
+    ]
 
 
 def _numbers_the_columns(line: Line, following: Line) -> bool:

@@ -44,6 +44,11 @@ class Line:
     fields: list[str]
     text: str = ""
 
+    @property
+    def is_delimited(self) -> bool:
+        """Whether its cells are told apart by more than spaces, so that the last ones may be empty."""
+        return any(mark in self.text for mark in ",;|\t")
+
 
 class AtLine(Exception):
     def __init__(self, line: Line, reason: str) -> None:
@@ -52,7 +57,7 @@ class AtLine(Exception):
 
 def split_lines(text: str) -> tuple[list[Line], list[Line]]:
     """The lines with content, and the comments that fill a line, which may hold a header."""
-    lines, comments = [], []
+    lines, comments, tabbed = [], [], []
     for number, raw in enumerate(as_rows(re.sub(r"\r\n?", "\n", text.translate(_PLAIN))).split("\n"), 1):
         comment = _COMMENT.search(raw)
         content = raw[: comment.start()] if comment else raw
@@ -60,9 +65,29 @@ def split_lines(text: str) -> tuple[list[Line], list[Line]]:
             lines.append(Line(number, [""]))
         elif not _RULER.fullmatch(content.strip()):
             lines.append(Line(number, _fields(content), content.strip()))
+            if "\t" in content.strip():
+                tabbed.append((lines[-1], content))
         elif comment:
-            comments.append(Line(number, _fields(comment[1].strip("#% "))))
+            comments.append(Line(number, _fields(comment[1].strip("#% \t"))))
+    if _tabs_align(tabbed):
+        for line in (*(line for line, _ in tabbed if not set(line.text) & set(";|")), *comments):
+            line.fields[:] = filter(None, line.fields)
     return lines, comments
+
+
+def _tabs_align(tabbed: list[tuple[Line, str]]) -> bool:
+    """Whether runs of tabs just line the numbers up. Otherwise two in a row hold an empty cell."""
+    rows = [(line, text) for line, text in tabbed if any(map(is_number, line.fields))]
+    if not any("" in line.fields for line, _ in rows):
+        return False
+    width = sum(map(bool, rows[0][0].fields))
+
+    def starts(text: str, size: int) -> tuple[int, ...]:
+        return tuple(len(text[: tabs.end()].expandtabs(size)) for tabs in re.finditer(r"\t+(?=\s*\S)", text))
+
+    return all(sum(map(bool, line.fields)) <= width for line, _ in tabbed) and any(
+        len({starts(text, size) for _, text in rows}) == 1 for size in (8, 4)
+    )
 
 
 def _fields(line: str) -> list[str]:
@@ -74,7 +99,7 @@ def _fields(line: str) -> list[str]:
     elif delimiter in (";", "|"):
         fields = line.strip().strip("|").split(delimiter)
     elif delimiter:
-        fields = [field.rstrip(", ") for field in line.split("\t") if field.strip()]
+        fields = [field.rstrip(", ") for field in line.split("\t")]
     else:
         fields = re.sub(r"(?<=[0-9]) ?/ ?(?=[0-9])", "/", line).split()
     fields = [field.strip().strip("\"'").strip() for field in fields]
@@ -108,10 +133,15 @@ def is_words(fields: list[str]) -> bool:
     words = [word for field in fields for word in field.split()]
     if not words:
         return True
-    if all(map(is_number, fields)) or _DAMAGED.fullmatch(words[0]):
+    if all(map(is_number, fields[:2])) or _DAMAGED.fullmatch(words[0]):
         return False
     named = [word for word in words if re.match(r"\W*[^\W\d]", word) and not is_number(word)]
     return len(named) > 1 or named == words[:1]
+
+
+def is_note(field: str) -> bool:
+    """Words, or nothing; as against a number, or what is left of one."""
+    return not field or (is_words([field]) and not is_number(field))
 
 
 def is_label(field: str) -> bool:

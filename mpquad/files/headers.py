@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mpquad.display import counted
 from mpquad.errors import InputError, quoted, warn
-from mpquad.files.fields import AtLine, Line, is_number, standard
+from mpquad.files.fields import AtLine, Line, is_note, is_number, standard
 from mpquad.inputs.numbers import read_real
 
 SAMPLES = ("point", "mass")
@@ -14,8 +14,10 @@ _SPELLINGS = {
     "alpha": "alpha alphas α a",
     "beta": "beta betas β b",
     "moment": "moment moments mu μ m value values",
-    "point": "point points x xs node nodes abscissa abscissas abscissae value values sample samples position",
-    "mass": "mass masses w weight weights p prob probability probabilities pmf count counts freq frequency",
+    "point": "point points x xs node nodes abscissa abscissas abscissae value values sample samples position "
+    "place location t time",
+    "mass": "mass masses w weight weights p prob probability probabilities pmf count counts freq frequency "
+    "share",
     "density": "density densities pdf y f w weight weights rho ρ",
     "index": "k n i j index idx id no row",
 }
@@ -54,25 +56,47 @@ def picked(chosen: Sequence[str], names: tuple[str, ...], header: list[str], dat
 
 
 def positions(names: tuple[str, ...], header: list[str], data: list[Line]) -> list[int]:
-    """Named columns keep their names. The others, without an index, fill the rest in order."""
+    """Names pick the columns of a wide table. Their order decides, unless both headers say otherwise."""
     width = len(data[0].fields)
-    roles = [role_of(field, names) for field in header] or [None] * width
+    roles = _roles(header, names) or [None] * width
     found = {name: roles.index(name) for name in names if roles.count(name) == 1}
     missing = [name for name in names if name not in found]
-    free = [k for k in range(width) if k not in found.values()]
+    notes = [
+        k for k in range(1, width) if roles[k] not in names and all(is_note(line.fields[k]) for line in data)
+    ]
+    free = [k for k in range(width) if k not in (*found.values(), *notes)]
     index = (_sample_index if names[0] == "point" else _term_index)(roles, free, missing, data)
     if index is not None:
         free.remove(index)
     if names == SAMPLES and missing[-1:] == ["mass"] and len(free) == len(missing) - 1:
         missing.pop()
-    if missing and (len(free) != len(missing) or any(roles[k] in names for k in free)):
+    if missing and (len(free) != len(missing) or (found and any(roles[k] in names for k in free))):
         raise AtLine(
             data[0],
             f"expected {' and '.join(names)}, perhaps after an index, but found {counted(width, 'column')}; "
             "a header can name them, or --columns",
         )
     found |= dict(zip(missing, free))
-    return [found[name] for name in names if name in found]
+    places = [found[name] for name in names if name in found]
+    if missing and places != sorted(places):
+        warn(
+            f"the columns {' and '.join(quoted(header[k], 20) for k in sorted(places))} are read as "
+            f"{' and '.join(names)}, in their order; --columns can swap them"
+        )
+        return sorted(places)
+    return places
+
+
+def _roles(header: list[str], names: tuple[str, ...]) -> list[str | None]:
+    """Some names say which column they are beside the others alone."""
+    roles = [role_of(field, names) for field in header]
+    for k, field in enumerate(header if names[0] == "point" else ()):
+        function = re.fullmatch(r"[^(]+\((.+)\)", field)
+        if function and function[1] in header:  # w and S(w)
+            roles[header.index(function[1])], roles[k] = names
+        elif field.lower() in ("value", "values") and (names != SAMPLES or roles.count("point") > 1):
+            roles[k] = None if names[1] in roles else names[1]
+    return roles
 
 
 def _term_index(roles: list[str | None], free: list[int], missing: list[str], data: list[Line]) -> int | None:

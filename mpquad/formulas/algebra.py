@@ -3,7 +3,7 @@
 from functools import lru_cache, reduce
 from typing import TypeAlias
 
-from mpquad.formulas.entries import cos, im
+from mpquad.formulas.entries import cos, exp, im
 from mpquad.formulas.evaluation import constant, constant_sign
 from mpquad.formulas.tree import ONE, ZERO, Node, call, combine
 
@@ -40,6 +40,11 @@ def _expanded(node: Node) -> _Polynomial:
         base = args[0] if node.args[1].value > 0 else _inverse(args[0])
         if len(base) ** count <= _MOST_TERMS:
             return reduce(_product, [base] * count)
+    if op in ("min", "max") and args[0] == args[1]:
+        return args[0]
+    if op == "exp" and all(c.is_whole for term, c in args[0].items() if term):
+        powers = [(exp(_as_tree({term: ONE})), int(c.value)) for term, c in args[0].items() if term]
+        return {frozenset(powers): exp(args[0][frozenset()]) if frozenset() in args[0] else ONE}
     whole = call("mul" if op == "div" else op, *map(_as_tree, args))
     return _atom(whole) if whole.variables else _expanded(whole)
 

@@ -11,7 +11,8 @@ from flint import arb
 
 from mpquad.arithmetic.scalars import to_fraction
 from mpquad.formulas import tree
-from mpquad.formulas.evaluation import constant, is_real
+from mpquad.formulas.constants import ball_of, from_node
+from mpquad.formulas.evaluation import is_real
 from mpquad.formulas.library import piece_of
 from mpquad.formulas.lines import MOST_DEGREE
 from mpquad.formulas.tree import ZERO, Node, call
@@ -56,7 +57,7 @@ def _degree(polynomial: _Polynomial) -> int:
 def _polynomial(node: Node, variables: dict[str, _Polynomial]) -> _Polynomial | None:
     op = node.op
     if not node.variables:
-        return _cleaned({(0, 0): constant(node).real}) if is_real(node) else None
+        return _cleaned({(0, 0): ball_of(from_node(node))}) if is_real(node) else None
     if op == "var":
         return _cleaned(variables[node.name])
     if op not in ("add", "neg", "mul", "div", "pow"):

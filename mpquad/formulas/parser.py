@@ -11,7 +11,7 @@ from flint import arb
 
 from mpquad.arithmetic.precision import working
 from mpquad.display import counted
-from mpquad.errors import InputError, LimitError, quoted
+from mpquad.errors import InputError, LimitError, quoted, warn
 from mpquad.formulas import tree
 from mpquad.formulas.evaluation import CONSTANTS, ball_at, constant
 from mpquad.formulas.library import FUNCTION_NAMES, FUNCTIONS, PIECEWISE, comparison, function_call
@@ -128,6 +128,7 @@ class _Parser:
         self.text, self.variables, self.role = text, variables, role
         self.tokens: list[str] = _TOKEN.findall(_plain(text).lower())
         self.letter = ""
+        self.names = set(_TOKEN.findall(_plain(text)))
         if len(self.tokens) > MAX_TOKENS:
             raise LimitError(f"{role} has more than the limit of {MAX_TOKENS:,} symbols")
         self.position = self.brackets = self.nesting = 0
@@ -138,6 +139,12 @@ class _Parser:
         node = self.comparison()
         if self.peek():
             self.unexpected()
+        for letter in (self.letter,) if self.letter else self.variables:
+            if letter != letter.upper() and {letter, letter.upper()} <= self.names:
+                warn(
+                    f"case does not matter in text, so {letter.upper()} and {letter} are one variable in "
+                    f"{self.role}; give a parameter another name, and its value in params"
+                )
         if node.variables and tree.INFINITY in node.walk():
             self.fail("a function cannot contain inf")
         for part in node.walk():  # a long integer may stand in a fraction, but not alone

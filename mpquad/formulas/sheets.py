@@ -9,11 +9,13 @@ from flint import arb
 from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas import tree
+from mpquad.formulas.algebra import vanishes
 from mpquad.formulas.calculus import break_expressions, derivative
 from mpquad.formulas.evaluation import ball_at, is_real
 from mpquad.formulas.library import PIECEWISE, piece_of
 from mpquad.formulas.ranges import Range, as_ball, range_of, spanned
 from mpquad.formulas.tree import Node, call
+from mpquad.tuning import Ties
 
 # Any points would do that are exact in binary and special for no usual function.
 _TRIAL_POINTS = (0.3828125, 0.6171875, 1.7109375)
@@ -32,7 +34,20 @@ def transposed(node: Node) -> Node:
 
 @lru_cache(1024)
 def vanishes_on_diagonal(node: Node) -> bool:
-    with working(ROUGH_BITS):
+    """Whether that is known. Conclusions about values rest on this."""
+    return _looks_zero(node, ROUGH_BITS) and vanishes(node.substitute({"y": tree.X}))
+
+
+@lru_cache(1024)
+def may_vanish_on_diagonal(node: Node) -> bool:
+    """Whether that is not refuted. It tells a mesh where to take care, and no more."""
+    return _looks_zero(node, ROUGH_BITS) and (
+        vanishes_on_diagonal(node) or _looks_zero(node, Ties.CONSTANT_BITS)
+    )
+
+
+def _looks_zero(node: Node, bits: int) -> bool:
+    with working(bits):
         values = [ball_at(node, x=arb(point), y=arb(point)) for point in _TRIAL_POINTS]
     finite = [value for value in values if value.is_finite()]
     return len(node.variables) == 2 and bool(finite) and all(value.contains(0) for value in finite)
@@ -84,7 +99,7 @@ def branches_on_diagonal(node: Node) -> bool:
     return any(
         part.op not in (*PIECEWISE, "div")
         and not (part.op == "pow" and part.args[1].is_whole)
-        and any(map(vanishes_on_diagonal, break_expressions(part)))
+        and any(map(may_vanish_on_diagonal, break_expressions(part)))
         for part in node.walk()
     )
 

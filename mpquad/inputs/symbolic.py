@@ -1,5 +1,6 @@
 """SymPy expressions as trees. SymPy is never imported here unless the user has done so."""
 
+import re
 import sys
 from collections.abc import Callable
 from decimal import Decimal
@@ -11,8 +12,8 @@ import mpmath
 from mpquad.errors import InputError, LimitError, PrecisionError, quoted
 from mpquad.formulas import tree
 from mpquad.formulas.evaluation import OPERATORS
-from mpquad.formulas.library import comparison, function_call
-from mpquad.formulas.parser import check_constant, exact_decimal
+from mpquad.formulas.library import comparison
+from mpquad.formulas.parser import check_constant, checked_call, exact_decimal
 from mpquad.formulas.tree import Node
 from mpquad.limits import MAX_DEPTH, MAX_EXPONENT, MAX_TOKENS
 
@@ -26,6 +27,26 @@ _ATOMS = {
     "Catalan": Node("const", name="catalan"),
     "GoldenRatio": (1 + tree.call("sqrt", tree.number(5))) / 2,
 }
+
+
+# SymPy's classes that have the values of the function of text with their name, on the cuts too.
+_SAME_IN_TEXT = frozenset(
+    re.findall(
+        r"\w+",
+        """Add Mul Pow Sqrt Cbrt exp expm1 log log1p log2 log10 sin cos tan cot sec csc sinc
+        sinh cosh tanh coth sech csch asin acos atan acot asec acsc atan2 asinh acosh atanh acoth asech acsch
+        Abs sign Heaviside floor ceiling frac Min Max re im arg conjugate
+        gamma factorial loggamma digamma polygamma beta lowergamma uppergamma erf erfc erfi Ei expint Si Ci
+        zeta polylog LambertW elliptic_k elliptic_e besselj bessely besseli besselk hankel1 hankel2
+        airyai airybi airyaiprime airybiprime legendre chebyshevt chebyshevu hermite laguerre assoc_laguerre
+        hyp0f1 hyp1f1 hyp2f1 hyp2f2 hyp2f3""",
+    )
+)
+
+
+def _is_sympys(expression: Any) -> bool:
+    """And not a user's function of the same name."""
+    return str(type(expression).__module__).startswith("sympy.")
 
 
 def is_sympy(value: object) -> bool:
@@ -47,6 +68,9 @@ def from_sympy(expression: Any, variables: tuple[str, ...], role: str) -> Node |
     if unknown:
         allowed = f"only {' and '.join(variables)}" if variables else "no symbol"
         raise InputError(f"{role} contains the symbol {quoted(unknown[0])}, but may contain {allowed}")
+    for call in expression.atoms(sys.modules["sympy"].core.function.AppliedUndef):
+        if not hasattr(call, "_imp_"):
+            raise InputError(f"{role} contains {quoted(call)}, a function that has no definition")
     node = _convert(_worked_out(expression), role, MAX_DEPTH)
     if node and names and len(variables) == 1:
         return node.substitute({names[0]: tree.variable(variables[0])})
@@ -146,47 +170,50 @@ def _convert(expression: Any, role: str, depth_left: int) -> Node | None:
         return _first_that_holds(args[::2], args[1::2])
     if kind in ("And", "Or", "Not"):
         return tree.combine("mul", args) if kind == "And" else _none_or_any(args, kind == "Or")
-    name = kind.lower() if type(expression).__module__.startswith("sympy.") else ""
-    node = tree.combine(name, args) if name in ("add", "mul") else function_call(name, args)
+    name = kind.lower() if kind in _SAME_IN_TEXT and _is_sympys(expression) else ""
+    node = tree.combine(name, args) if name in ("add", "mul") else checked_call(name, args, role)
     return None if node is None else check_constant(node, role)
 
 
 def sympy_callable(expression: Any, variables: tuple[str, ...]) -> Callable[..., Any]:
-    """An mpmath function for an expression that has no tree."""
+    """An mpmath function for an expression that has no tree. SymPy itself evaluates it.
+
+    The code that ``lambdify`` writes is quicker, but some of mpmath's names mean other functions.
+    """
     import sympy
 
     exact = _worked_out(expression)
     symbols = {str(symbol): symbol for symbol in exact.free_symbols}
     arguments = [symbols.get(name, sympy.Symbol(name)) for name in variables]
+    # These lose digits unseen, unless the point is exact and SymPy is strict.
+    is_implicit = exact.has(
+        sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative, sympy.Limit, sympy.RootOf
+    )
+
+    def number(x: Any, digits: int) -> Any:
+        if is_implicit:
+            return sympy.Rational(*map(int, mpmath.libmp.to_rational(x._mpf_)))
+        return sympy.Float(x, digits)
 
     def by_evalf(*point: Any) -> Any:
         digits = mpmath.mp.dps + 5
         values = {
-            symbol: sympy.Rational(*map(int, mpmath.libmp.to_rational(x._mpf_)))
+            symbol: number(x.real, digits) + sympy.I * number(x.imag, digits)
+            if x.imag
+            else number(x.real, digits)
             for symbol, x in zip(arguments, point)
         }
         try:
-            value = sympy.powsimp(exact.subs(values)).evalf(digits, strict=True)
-            real, imag = map(mpmath.mpmathify, value.as_real_imag())
-        except (ArithmeticError, TypeError):
+            value = sympy.powsimp(exact.subs(values)) if is_implicit else exact.xreplace(values)
+            value = value.evalf(digits, strict=is_implicit)
+            if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+                return mpmath.nan
+            real, imag = (mpmath.mpf(sympy.Float(part, digits)) for part in value.as_real_imag())
+        except (sympy.PrecisionExhausted, TypeError, NotImplementedError):
             raise PrecisionError(
                 f"SymPy cannot evaluate {quoted(expression)} to {digits} digits; give a closed form, or a "
                 f"callable"
             ) from None
         return mpmath.mpc(real, imag) if imag else real
 
-    # The code that lambdify writes for these divides Python's integers, or differentiates numerically.
-    if exact.has(sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative, sympy.Limit, sympy.RootOf):
-        return by_evalf
-    numbers = {number: sympy.Dummy() for number in exact.atoms(sympy.Rational) if not number.is_Integer}
-    function = sympy.lambdify(
-        [*arguments, *numbers.values()], exact.xreplace(numbers), "mpmath", dummify=True
-    )
-
-    def by_mpmath(*point: Any) -> Any:
-        try:
-            return function(*point, *(mpmath.mpf(number.p) / number.q for number in numbers))
-        except NameError:  # mpmath has the function under another name, or not at all
-            return by_evalf(*point)
-
-    return by_mpmath
+    return by_evalf

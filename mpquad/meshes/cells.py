@@ -24,9 +24,9 @@ from mpquad.formulas.ranges import WHOLE, Range
 from mpquad.formulas.sheets import (
     along_diagonal,
     branches_on_diagonal,
+    may_vanish_on_diagonal,
     sheets,
     values_on,
-    vanishes_on_diagonal,
     without_removable_poles,
 )
 from mpquad.formulas.tree import Node
@@ -74,7 +74,7 @@ class Cells:
             math.ceil(-tolerance.bits_above(unit * mass(WHOLE))), 2 * ROUGH_BITS
         ) + octaves_of_constants(node)
         self._has_diagonal_break = any(
-            vanishes_on_diagonal(b) for part in node.walk() for b in break_expressions(part)
+            may_vanish_on_diagonal(b) for part in node.walk() for b in break_expressions(part)
         )
         self._most_cells, self._keeps_grading = most_cells, keeps_grading
         self._branches = splits_diagonal and branches_on_diagonal(node)

@@ -16,7 +16,7 @@ from mpquad.formulas import tree
 from mpquad.formulas.calculus import break_expressions
 from mpquad.formulas.constants import End, Exact, compare
 from mpquad.formulas.lines import with_sinc
-from mpquad.formulas.sheets import vanishes_on_diagonal, without_removable_poles
+from mpquad.formulas.sheets import may_vanish_on_diagonal, without_removable_poles
 from mpquad.formulas.symmetry import is_symmetric
 from mpquad.formulas.tree import Node
 from mpquad.inputs.functions import Function, undefined
@@ -51,7 +51,7 @@ class Kernel:
             return [
                 part
                 for part in (node.walk() if node else ())
-                if any(vanishes_on_diagonal(b) for b in break_expressions(part))
+                if any(may_vanish_on_diagonal(b) for b in break_expressions(part))
             ]
 
     @cached_property

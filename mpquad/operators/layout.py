@@ -12,7 +12,7 @@ from mpquad.formulas.calculus import break_expressions
 from mpquad.formulas.constants import Constant, Exact, as_node, ball_of, compare, mapped
 from mpquad.formulas.evaluation import ball_at
 from mpquad.formulas.library import PIECEWISE
-from mpquad.formulas.sheets import vanishes_on_diagonal
+from mpquad.formulas.sheets import may_vanish_on_diagonal
 from mpquad.formulas.tree import Node
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.panels import Edge, Panel, first_panels, merged_edges
@@ -36,7 +36,7 @@ def _has_pole_at_corner(node: Node, point: Exact) -> bool:
     ]
     with working(ROUGH_BITS):
         return any(
-            ball_at(base, x=ball_of(point), y=ball_of(point)).contains(0) and not vanishes_on_diagonal(base)
+            ball_at(base, x=ball_of(point), y=ball_of(point)).contains(0) and not may_vanish_on_diagonal(base)
             for base in bases
         )
 

@@ -19,7 +19,7 @@ from mpquad.formulas.constants import Exact, Finite, ball_of
 from mpquad.formulas.library import PIECEWISE
 from mpquad.formulas.lines import oblique_factors, slope_of, without_branches, without_ridges
 from mpquad.formulas.ranges import Range, as_ball, range_of
-from mpquad.formulas.sheets import vanishes_on_diagonal
+from mpquad.formulas.sheets import may_vanish_on_diagonal
 from mpquad.formulas.tree import Node, call
 from mpquad.inputs.functions import Function
 from mpquad.meshes.slivers import octaves_of_constants
@@ -157,7 +157,7 @@ class _Search:
             return
         for switch in break_expressions(node):
             found = [Line(form.slope, form.offset) for form in oblique_factors(_without_abs(switch)) or ()]
-            for line in found or ([DIAGONAL] if vanishes_on_diagonal(switch) else []):
+            for line in found or ([DIAGONAL] if may_vanish_on_diagonal(switch) else []):
                 yield line, node.op not in PIECEWISE, is_quotient(node)
             if not found and slope_of(switch) is not None:
                 for line in Ridge(call("abs", switch), self._box, self._tolerance).breaks:
@@ -205,7 +205,7 @@ def _without_abs(node: Node) -> Node:
 def _stand_in(singular: Sequence[Line], inner: Node) -> Node | None:
     """For a branch of what vanishes on a singular line: something with its features, and no zero."""
     found = [Line(form.slope, form.offset) for form in oblique_factors(inner) or ()]
-    found = found or ([DIAGONAL] if vanishes_on_diagonal(inner) else [])
+    found = found or ([DIAGONAL] if may_vanish_on_diagonal(inner) else [])
     return (
         1 + inner * tree.IMAGINARY_UNIT
         if any(line.is_same(each) for line in found for each in singular)

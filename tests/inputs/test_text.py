@@ -32,7 +32,7 @@ CASES = [(f"{name}(x)", getattr(mpmath, name)) for name in SAME_NAME.split()] + 
     ("−X² × π ÷ 2", lambda x: -(x**2) * mpmath.pi / 2),
     ("-x**2 + 2^-x^2", lambda x: -(x**2) + 2 ** -(x**2)),
     ("0.1*E^x + 1e-1", lambda x: (mpmath.exp(x) + 1) / 10),
-    ("SIN(Y)/2/y", lambda x: mpmath.sin(x) / 2 / x),
+    ("SIN(Y)/2/Y", lambda x: mpmath.sin(x) / 2 / x),
     ("exp(2j*x) + I", lambda x: mpmath.exp(2j * x) + 1j),
 ]
 

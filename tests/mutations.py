@@ -5,6 +5,7 @@
 Each is tried on the claims, or on the tests of values that should see it. The status is 1 if one survives.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,7 @@ def in_tests(*paths):
 FIXED, TO_TOLERANCE = in_tests("equations/test_fixed_size.py"), in_tests("equations/test_to_tolerance.py")
 ROUNDING = in_tests("rules/test_rounding.py")
 PROOFS = in_tests("integrals/test_proved.py", "integrals/test_hard_ends.py")
+WITNESS = ["witness", "600", "0", "1"]
 
 # name: file in mpquad/, right text, wrong text, check
 MUTATIONS = {
@@ -106,13 +108,50 @@ MUTATIONS = {
     "the ellipse's power": ("meshes/ellipses.py", "** (2 * n - 1)", "** (2 * n + 9)", PROOFS),
     "no remainder after parts": ("meshes/wave_integrals.py", " + disc(left * damping)", "", PROOFS),
     "waves that never diverge": ("meshes/wave_integrals.py", "slope)) >= 0", "slope)) > 0", PROOFS),
+    "witness: an unknown sign is 0": (
+        "formulas/branches.py",
+        "        return ZERO if self._is_lost(z) and vanishes(z) else z",
+        "        return ZERO if self._is_lost(z) else z",
+        WITNESS,
+    ),
+    "witness: floor of a rounded midpoint": (
+        "formulas/branches.py",
+        "        below = int(whole) - (self._sign(self._simplest(z - int(whole))) < 0)\n",
+        "        below = int(ball_at(z, x=real_ball(self._middle)).real.mid().floor().unique_fmpz())\n"
+        "        self._sign(z - below - 1)\n"
+        "        return ONE * (below - (self._sign(z - below) < 0))\n",
+        WITNESS,
+    ),
+    "witness: 0^g is 0": ("formulas/branches.py", "> 0 else ONE / ZERO", "> 0 else ZERO", WITNESS),
+    "witness: a series crosses a cut": (
+        "formulas/expansions.py",
+        "if not unit.terms[0].leading.real < 0:",
+        "if not (unit.terms[0].leading.real < 0 and unit.terms[0].leading.imag.contains(0)):",
+        WITNESS,
+    ),
+    "witness: a constant on a cut is real": (
+        "formulas/evaluation.py",
+        "    return touches_cut(node, acb(constant(node.args[-1])))",
+        "    return False",
+        WITNESS,
+    ),
+    "witness: an enclosure drops its imaginary part": (
+        "integrals/adaptive.py",
+        "enclosure=ball)",
+        "enclosure=ball if not value.is_zero() else arb(0, ball.abs_upper()))",
+        WITNESS,
+    ),
 }
 
 
 def passes(copy, check):
     try:
         run = subprocess.run(
-            [sys.executable, "-m", *check], cwd=copy, capture_output=True, timeout=MOST_SECONDS
+            [sys.executable, "-m", *check],
+            cwd=copy,
+            capture_output=True,
+            timeout=MOST_SECONDS,
+            env=os.environ | {"PYTHONPATH": "tests"},
         )
     except subprocess.TimeoutExpired:
         return False

@@ -1,11 +1,12 @@
 """A second witness: each claim about a formula, against plain ball evaluation of its tree at many points.
 
-    python tests/witness.py [count] [first seed]
+    python tests/witness.py [count] [first seed] [most refutations]
 
 The tests run a quick share. This command lists each refuted claim; its status is 1 if there is one.
 """
 
 import collections
+import math
 import multiprocessing
 import operator
 import sys
@@ -226,7 +227,7 @@ def report(seed, pipe):
         pipe.send(({"refuted" if isinstance(error, Refuted) else "crashed": 1}, f"{error!r}"))
 
 
-def main(count=1000, first=0):
+def main(count=1000, first=0, most=math.inf):
     """Each formula runs in a process of its own, since FLINT cannot be interrupted."""
     total = collections.Counter()
     for seed in range(first, first + count):
@@ -239,6 +240,8 @@ def main(count=1000, first=0):
         total.update(counts)
         if message:
             print(seed, message, Witness(seed).text if "refuted" not in counts else "", flush=True)
+        if total["refuted"] >= most:
+            break
     print(", ".join(f"{number:,} {name}" for name, number in total.items()))
     return bool(total["refuted"] or total["crashed"])
 

@@ -4,12 +4,12 @@ import bisect
 from dataclasses import replace
 from functools import partial
 
-import gmpy2
+from flint import arb
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
-from mpquad.arithmetic.precision import FLOAT_BITS, Precision, working
-from mpquad.arithmetic.scalars import real_ball, to_fraction, to_mpfr
+from mpquad.arithmetic.precision import FLOAT_BITS, Precision, current_bits, working
+from mpquad.arithmetic.scalars import as_balls, real_ball, to_fraction
 from mpquad.errors import InputError
 from mpquad.formulas.calculus import break_expressions
 from mpquad.formulas.constants import Finite, ball_of, mpfr_of
@@ -101,12 +101,13 @@ def _switches(node: Node | None, measure: Model) -> list[Finite]:
 
 def _share_beyond(measure: Model, m: int, point: Finite) -> Magnitude:
     """Christoffel's function. It bounds the share of the mass at and beyond a point outside the nodes."""
-    alpha, beta = measure.scaled(2 * m, mpfr_of)
-    x, before, own = to_mpfr(ball_of(point)), gmpy2.mpfr(0), gmpy2.mpfr(1)
-    squares = own
+    # At an atom the recurrence is unstable, so it runs in balls, and a polynomial counts with its least size.
+    rounding = arb(1, (1, Integration.SPARE_BITS - current_bits()))
+    alpha, beta = (as_balls(part) * rounding for part in measure.scaled(2 * m, mpfr_of))
+    x, before, own, squares = ball_of(point), arb(0), arb(1), arb(1)
     for k in range(m):
-        before, own = own, ((x - alpha[k]) * own - gmpy2.sqrt(beta[k]) * before) / gmpy2.sqrt(beta[k + 1])
-        squares += own * own
+        before, own = own, ((x - alpha[k]) * own - beta[k].sqrt() * before) / beta[k + 1].sqrt()
+        squares += own.abs_lower() ** 2
     return magnitude(1 / squares)
 
 

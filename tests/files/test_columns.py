@@ -158,6 +158,47 @@ def test_a_single_column(tmp_path, text, names):
     assert values(tmp_path, text, names) == [[1.5, 2.25, 4]]
 
 
+@pytest.mark.filterwarnings("ignore::mpquad.MpquadWarning")
+@pytest.mark.parametrize("second", ["mass", "density"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            f"{header}\n1,0.2\n2,0.5\n4,0.3\n"
+            for header in ("f,PSD", "w,S(w)", "x,value", "w,f(w)", "p,height")
+        ),
+        "S(w),w\n0.2,1\n0.5,2\n0.3,4\n",
+        "x,weight,note\n1,0.2,first\n2,0.5,\n4,0.3,\n",
+        "x,weight,err\n1,0.2,\n2,0.5,0.01\n4,0.3\n",
+        "1,0.2,all is well\n2,0.5\n4,0.3\n",
+        "1 0.2\n2 0.5 looks high\n4 0.3\n",
+        "x\terr\tweight\n1\t\t0.2\n2\t0.1\t0.5\n4\t\t0.3\n",
+        "1\t\t0.2\n2.000000000\t0.5\n4\t\t0.3\n",
+    ],
+)
+def test_position_decides_and_cells_may_be_empty(tmp_path, text, second):
+    assert values(tmp_path, text, ("point", second)) == [POINTS, MASSES]
+
+
+def test_one_header_against_the_order_earns_a_warning(tmp_path):
+    with pytest.warns(mq.MpquadWarning, match="--columns can swap"):
+        assert read(tmp_path, "weight,age\n1,2\n3,4\n", ("point", "mass")) == [["1", "3"], ["2", "4"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\tweight\terr\n1\t2\t\n2\t\t0.5\n4\t5\t\n",
+        "x\tweight\terr\n1\t\t0.1\n2\t\t0.5\n",
+        "1\t2\n2\t\t0.5\n4\t5\n",
+        "1\t2\n\t3\t4\n",
+    ],
+)
+def test_an_empty_cell_between_tabs_shifts_nothing(tmp_path, text):
+    with pytest.raises(mq.InputError, match="line"):
+        read(tmp_path, text, ("point", "mass"))
+
+
 def test_an_index_from_1_is_read_and_named(tmp_path):
     with pytest.warns(mq.MpquadWarning, match="term 0"):
         assert read(tmp_path, indexed(" ", start=1)) == EXPECTED

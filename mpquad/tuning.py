@@ -146,6 +146,7 @@ class Bounding:
     PANEL_COST, BOX_COST = 50, 3  # in values of the integrand, against max_evaluations
     USUAL_SIZE = 20  # in nodes of a tree; a larger one costs more in proportion
     BITS_A_TERM = 8  # of a series, which makes a sliver about this many octaves deep
+    TIED_TERMS = 40  # at the bits of a tie, more terms cost more than the panels that they spare
     FAILURES_TO_CENTRE = 2  # halvings that do not help show terms that cancel
     HALVINGS_TO_AN_END = 6  # a panel that stays unclear this long, next to an end, gets a series there
     DEEPEST_OCTAVES = 2**20  # beyond every constant that text may hold
@@ -158,7 +159,7 @@ class Bounding:
 class Stalling:
     """When do samples take over a panel from its bounds?"""
 
-    HALVINGS = 4  # where bounds need more of them than samples do, samples are much quicker
+    HALVINGS = 5  # where bounds need more of them than samples do, samples are much quicker
     STRIDE = 2  # halvings from one look to the next; easy integrals end before the first
     POINTS = (
         9,
@@ -199,10 +200,13 @@ class Summing:
     """How are the atoms of a discrete law added up?"""
 
     RUN = 32  # terms that cost as much as a bound of them
-    DEVIATIONS = 30  # of a law, that hold its mass to 50 digits
+    DEVIATIONS = 30  # of a bell-shaped law, that hold its mass to 50 digits
+    DEGREE = 10  # up to which a callable is seen to be a polynomial, which the first rules take exactly
     VANISHING_TERMS = 3000  # are looked at before a sum is taken to be 0 within a tiny error
     MOST_LOGARITHMS = 10  # in a term of a tail, as FLINT's series have that many coefficients
-    QUICK_TERMS = 10_000  # take under a second: so many are summed whole, and for more, rules are tried
+    QUICK_TERMS = 10_000  # take under a second: so many are summed whole, and for more, rules are considered
+    MISSING_MASS = 1e-10  # more is no rounding of doubles
+    FIRST_BEND = 0.02  # in the power of a heavy tail, over an octave; a logarithm does less by then
     RUNS_TO_A_LIMIT = 7  # that show how a heavy tail falls
     LEAST_FALL = 0.05  # in bits, from one run to the next; slower may be a divergent sum
 

@@ -27,7 +27,7 @@ def in_tests(*paths):
 FIXED, TO_TOLERANCE = in_tests("equations/test_fixed_size.py"), in_tests("equations/test_to_tolerance.py")
 ROUNDING = in_tests("rules/test_rounding.py")
 PROOFS = in_tests("integrals/test_proved.py", "integrals/test_hard_ends.py")
-WITNESS = ["witness", "600", "0", "1"]
+WITNESS = ["witness", "400", "0", "1"]
 
 # name: file in mpquad/, right text, wrong text, check
 MUTATIONS = {

@@ -24,7 +24,7 @@ COMMON = ["exp", "log", "sqrt", "sin", "cos", "atan", "tanh", "cot", "cbrt", "ac
 PIECES = ["abs", "abs", "sign", "heaviside", "floor", "floor", "ceil", "frac", "re", "im", "arg", "conj"]
 # Each tends to 1 as its argument grows.
 SATURATING = ["erf({})", "tanh({})", "coth({})", "1/(1+exp(-({})))", "erfc(-({}))/2", "-expm1(-({}))"]
-SATURATING += ["zeta(2+abs({}))", "gammainc(3,1/(1+({})^20))/2", "2/pi*atan(exp({}))"]
+SATURATING += ["gammainc(3,1/(1+({})^20))/2", "2/pi*atan(exp({}))"]
 REALS = [
     "1",
     "2",
@@ -72,12 +72,12 @@ class Formulas(random.Random):
             self.operator: 6,
             self.common: 3,
             self.special: 4,
-            self.by_order: 1,
+            self.by_order: 2,
             self.piecewise: 4,
             self.choice_of_two: 2,
             self.saturating: 2,
-            self.power: 2,
-            self.near_a_cut: 1,
+            self.power: 3,
+            self.near_a_cut: 2,
         }
         return f"({self.choices(list(productions), list(productions.values()))[0](depth - 1)})"
 
@@ -94,10 +94,10 @@ class Formulas(random.Random):
 
     def by_order(self, depth):
         name = self.choice(["besselj", "besseli", "bessely", "besselk", "expint", "gammainc", "hermite"])
-        return f"{name}({self.varying(min(depth, 1))}, {self.any(0)})"
+        return f"{name}({self.varying(min(depth, 1))}, {self.any(0) if self.random() < 0.6 else -2})"
 
     def piecewise(self, depth):
-        inner = self.saturating(max(depth - 1, 0)) if self.random() < 0.3 else self.varying(depth)
+        inner = self.saturating(max(depth - 2, 0)) if self.random() < 0.5 else self.varying(depth)
         return f"{self.choice(PIECES)}({inner})"
 
     def choice_of_two(self, depth):
@@ -108,12 +108,16 @@ class Formulas(random.Random):
 
     def saturating(self, depth):
         """It tends to a whole number, from one side."""
-        limit, share = self.choice([0, 0, 1, -2, 3]), self.choice(["1", "-1", "2/3", "-1/7", "pi"])
-        return f"{limit}-{share}+{share}*({self.choice(SATURATING).format(self.varying(depth))})"
+        limit, share = (
+            self.choice([0, 0, 1, -2, 3]),
+            self.choice(["1", "-1", "2/3", "-1/7", "-2/3", "1/10", "pi"]),
+        )
+        steep = f"{self.choice([1, 10, 50])}*{self.varying(depth)}"
+        return f"{limit}-{share}+{share}*({self.choice(SATURATING).format(steep)})"
 
     def power(self, depth):
-        base = self.choice(["{}", "{}", "max({}, 0)"]).format(self.any(depth))
-        return f"{base}^{self.varying(0) if 'x' not in base or self.random() < 0.4 else self.constant()}"
+        base = self.choice(["{}", "max({}, 0)"]).format(self.any(depth))
+        return f"{base}^{self.varying(0) if 'x' not in base or self.random() < 0.6 else self.constant()}"
 
     def near_a_cut(self, depth):
         name = self.choice(["log", "sqrt", "cbrt", "acosh", "asin", "atanh", "ei", "loggamma", "lambertw"])

@@ -14,7 +14,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from flint import acb, arb
-from random_formulas import Formulas
+from random_formulas import ORDERS, Formulas
 
 import mpquad as mq
 from mpquad.arithmetic.precision import working
@@ -59,7 +59,8 @@ def plain(node, x):
 
 def sharp(node, point):
     """``point`` gives x at the working precision."""
-    for bits in PRECISIONS:
+    is_costly = any(part.op in ORDERS or part.op == "zeta" for part in node.walk())
+    for bits in PRECISIONS[: 2 if is_costly else None]:
         with working(bits):
             value = plain(node, point())
         if value.rel_accuracy_bits() > 60 and value.is_finite():

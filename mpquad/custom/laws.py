@@ -46,6 +46,7 @@ _MASSES = {
     "betanbinom": "exp(loggamma(k+a) - loggamma(k+1) + loggamma(k+c) - loggamma(k+a+b+c))"
     " * gamma(a+b) / (gamma(a) * beta(b, c))",
 }
+_GEOMETRIC = "b * (1-b)^k"  # nbinom for a = 1, and much quicker
 # Chernoff's bound, P(k) <= E exp(s (X - k)), at its best s.
 _MAJORANTS = {"skellam": "exp(sqrt(k^2 + 4*a*b) - a - b - k*asinh(k/(2*sqrt(a*b))) + k*log(a/b)/2)"}
 # Those of Charlier, Meixner and Krawtchouk: alpha and beta.
@@ -87,7 +88,10 @@ class LawMeasure(RecurrenceMeasure):
         super().__init__(*_RECURRENCES[name], (0, last), mass=1, params=dict(zip("ab", shapes)))
         mean, variance = self._model.alpha[0], self._model.beta[1]
         assert isinstance(mean, Fraction) and isinstance(variance, Fraction)
-        mass, deviation = _formula(_MASSES[name], tuple(shapes)), min(math.isqrt(int(variance)), MAX_TERMS**2)
+        mass, deviation = (
+            _formula(_GEOMETRIC if (name, shapes[0]) == ("nbinom", 1) else _MASSES[name], tuple(shapes)),
+            min(max(math.isqrt(int(variance)), int(variance / mean)), MAX_TERMS**2),
+        )
         self._model.known_lattice = Lattice(mass, 0, last, int(mean), deviation)
         self._set(_law=data["law"])
 

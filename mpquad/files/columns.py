@@ -19,7 +19,7 @@ from mpquad.files.fields import (
     split_lines,
     standard,
 )
-from mpquad.files.headers import SAMPLES, counts_from, has_names, picked, positions, role_of
+from mpquad.files.headers import SAMPLES, counts_from, has_names, is_heading, picked, positions, role_of
 
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -86,6 +86,12 @@ def _header_and_data(
         is_row = not data or len(line.fields) == len(data[-1].fields)
         if data and is_row and not all(is_label(field) or role_of(field, names) for field in line.fields):
             _numbers([line], list(range(len(line.fields))))
+        if (
+            data
+            and len(line.fields) > len(data[0].fields)
+            and all(map(is_number, line.fields[: len(data[0].fields)]))
+        ):
+            warn(f"line {line.number} is skipped as a title; if it is a row, put # before its words")
     if len(data) == 1 and (len(names) == 1 or (names == SAMPLES and len(data[0].fields) > 3)) and not chosen:
         return [], _row_as_column(data[0])
     if not data:
@@ -107,19 +113,21 @@ def _header_and_data(
 
 
 def _with_empty_cells(lines: list[Line]) -> list[Line]:
-    """A row may end early under a header that is wider, and where other rows go on with notes."""
+    """A row may end early under a wider header, and where delimited rows go on with notes."""
     start = next((k for k, line in enumerate(lines) if not is_words(line.fields)), len(lines))
-    rows = lines[start:]
+    rows, header = lines[start:], lines[start - 1].fields if start else []
     if not rows or not (least := min(len(row.fields) for row in rows)):
         return lines
-    width = (
-        len(lines[start - 1].fields) if start and all(line.is_delimited for line in lines[start - 1 :]) else 0
-    )
-    surplus = [row.fields[least:] for row in rows]
-    if all(is_note(" ".join(fields)) for fields in surplus) and any(surplus):
-        rows = [
-            replace(row, fields=[*row.fields[:least], " ".join(rest)]) for row, rest in zip(rows, surplus)
-        ]
+    is_delimited = all(line.is_delimited for line in lines[max(start - 1, 0) :])
+    notes = [" ".join(row.fields[least:]) for row in rows]
+    # Without either, the words may be part of a number, as in 2.5 x 10^-3.
+    if (
+        any(notes)
+        and all(map(is_note, notes))
+        and (is_delimited or (len(header) == least + 1 and is_heading(header[-1])))
+    ):
+        rows = [replace(row, fields=[*row.fields[:least], note]) for row, note in zip(rows, notes)]
+    width = len(header) if is_delimited else 0
     return lines[:start] + [
         replace(row, fields=row.fields + [""] * (width - len(row.fields))) for row in rows
     ]

@@ -33,6 +33,7 @@ _LABEL = re.compile(
     r"[^0-9(\[*/^+]*"  # words
     r"|(?:v|var|x|col|column|series) ?[0-9]+"
     r"|[^\W\d]+ ?[(\[][^\W\d][\])]"  # f(k)
+    r"|[^\W\d]+ [(\[][^\W\d][\w/ ]*[\])]"  # with a unit
     r"|[^(\[*/^+]*[^\W\d]{2} [^(\[*/^+]*",  # a sentence
     re.IGNORECASE,
 )

@@ -27,9 +27,16 @@ def role_of(field: str, names: Sequence[str]) -> str | None:
     word = re.sub(r"[_(\[{:].*", "", field.lower().strip("\\$ ")).strip()
     if re.search(r"[(\[][0-9]", field):  # a value of a function
         return None
+    if word == "t" and field.strip("\\$ ")[0] == "T":  # a temperature or a transmission, and no time
+        return None
     if word in ("", "unnamed"):
         return "label"
     return next((name for name in (*names, "index") if word in _SPELLINGS[name].split()), None)
+
+
+def is_heading(field: str) -> bool:
+    """Of a column of notes."""
+    return field.lower().rstrip("s") in ("note", "comment", "remark", "flag", "label", "name", "source")
 
 
 def has_names(header: list[str], wanted: Sequence[str]) -> bool:
@@ -62,11 +69,22 @@ def positions(names: tuple[str, ...], header: list[str], data: list[Line]) -> li
     found = {name: roles.index(name) for name in names if roles.count(name) == 1}
     missing = [name for name in names if name not in found]
     notes = [
-        k for k in range(1, width) if roles[k] not in names and all(is_note(line.fields[k]) for line in data)
+        k
+        for k in range(1, width)
+        if roles[k] not in names
+        and (k >= len(names) or (header and is_heading(header[k])))
+        and all(is_note(line.fields[k]) for line in data)
     ]
     free = [k for k in range(width) if k not in (*found.values(), *notes)]
     index = (_sample_index if names[0] == "point" else _term_index)(roles, free, missing, data)
-    if index is not None:
+    # A column with a name of its own may hold points that happen to count 0, 1, 2.
+    is_named = (
+        header
+        and roles[0] is None
+        and "point" in missing
+        and not re.fullmatch(r"(v|var)?[0-9]+", header[0].lower())
+    )
+    if index is not None and not is_named:
         free.remove(index)
     if names == SAMPLES and missing[-1:] == ["mass"] and len(free) == len(missing) - 1:
         missing.pop()
@@ -90,12 +108,20 @@ def positions(names: tuple[str, ...], header: list[str], data: list[Line]) -> li
 def _roles(header: list[str], names: tuple[str, ...]) -> list[str | None]:
     """Some names say which column they are beside the others alone."""
     roles = [role_of(field, names) for field in header]
-    for k, field in enumerate(header if names[0] == "point" else ()):
-        function = re.fullmatch(r"[^(]+\((.+)\)", field)
-        if function and function[1] in header:  # w and S(w)
-            roles[header.index(function[1])], roles[k] = names
-        elif field.lower() in ("value", "values") and (names != SAMPLES or roles.count("point") > 1):
-            roles[k] = None if names[1] in roles else names[1]
+    if names[0] != "point":
+        return roles
+    words = [re.sub(r"\s*\[.*|\s+\(.*", "", field) for field in header]  # without their units
+    for k, word in enumerate(words):
+        function = re.fullmatch(r"[^(]+\((.+)\)", word)
+        if function and function[1] in words and len(header) - roles.count("label") == 2:  # w and S(w)
+            roles[words.index(function[1])], roles[k] = names
+        elif word.lower() in ("value", "values"):
+            if "sample" in map(str.lower, words):  # they are numbered
+                roles[list(map(str.lower, words)).index("sample")] = "index"
+            elif names[1] not in roles and (names != SAMPLES or roles.count("point") > 1):
+                roles[k] = names[1]
+            elif names != SAMPLES:
+                roles[k] = None
     return roles
 
 

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 from mpquad.formulas.entries import cos, exp, im
 from mpquad.formulas.evaluation import constant, constant_sign
-from mpquad.formulas.tree import ONE, ZERO, Node, call, combine
+from mpquad.formulas.library import EVEN, ODD
+from mpquad.formulas.tree import ONE, ZERO, Node, call, combine, number
 
 _Monomial: TypeAlias = frozenset[tuple[Node, int]]
 _Polynomial: TypeAlias = dict[_Monomial, Node]
@@ -42,11 +43,18 @@ def _expanded(node: Node) -> _Polynomial:
             return reduce(_product, [base] * count)
     if op in ("min", "max") and args[0] == args[1]:
         return args[0]
+    if op in (*EVEN, *ODD) and args[0] and constant_sign(args[0][min(args[0], key=_spelling)]) == -1:
+        turned = call(op, _as_tree({term: -c for term, c in args[0].items()}))
+        return _expanded(turned if op in EVEN else -turned)
     if op == "exp" and all(c.is_whole for term, c in args[0].items() if term):
         powers = [(exp(_as_tree({term: ONE})), int(c.value)) for term, c in args[0].items() if term]
         return {frozenset(powers): exp(args[0][frozenset()]) if frozenset() in args[0] else ONE}
     whole = call("mul" if op == "div" else op, *map(_as_tree, args))
     return _atom(whole) if whole.variables else _expanded(whole)
+
+
+def _spelling(term: _Monomial) -> list[str]:
+    return sorted(str(atom**power) for atom, power in term)
 
 
 def _atom(node: Node, power: int = 1) -> _Polynomial:
@@ -82,7 +90,14 @@ def _collected(terms: list[tuple[_Monomial, Node]]) -> _Polynomial:
     for term, coefficient in terms:
         coefficients.setdefault(term, []).append(coefficient)
     sums = {term: combine("add", parts) for term, parts in coefficients.items()}
-    return {term: c for term, c in sums.items() if not _is_zero(c)}
+    return {term: _plain(c) for term, c in sums.items() if not _is_zero(c)}
+
+
+def _plain(node: Node) -> Node:
+    """As a number, if it is exactly a whole one, as im(i) is."""
+    value = constant(node)
+    is_whole = node.op != "num" and value.is_exact() and abs(value) < 2**64 and value.imag.is_zero()
+    return number(int(whole)) if is_whole and (whole := value.real.unique_fmpz()) is not None else node
 
 
 def _is_zero(node: Node) -> bool:

@@ -19,18 +19,22 @@ _MOST_GROWING_POWERS = 2  # that are told apart in an exponent, beside a scale t
 
 def expansion(node: Node, x: Series) -> Series:
     """Raises ``Tie``, ``TooWide`` or ``NoExpansion``."""
-    known: dict[Node, Series] = {}
+    on, below = x.on, x.on.height
+    known: dict[Node, tuple[Series, float]] = {}
 
-    def expanded(part: Node) -> Series:
-        if not part.variables:
-            return of_constant(part, x.on)
-        if part.op == "var":
-            return x
+    def expanded(part: Node) -> tuple[Series, float]:
+        """With its own height, since a tie in one factor does not depend on the others."""
         if part not in known:
-            known[part] = operation(part, *map(expanded, part.args))
+            args = [expanded(arg) for arg in part.args] if part.variables else []
+            on.height = below + sum(own for _, own in args)
+            if args:
+                series = operation(part, *(arg for arg, _ in args))
+            else:
+                series = x if part.variables else of_constant(part, on)
+            known[part] = series, on.height - below
         return known[part]
 
-    return expanded(node)
+    return expanded(node)[0]
 
 
 def of_constant(node: Node, on: Expansions) -> Series:

@@ -160,7 +160,10 @@ FUNCTIONS: dict[str, Entry] = {
 
 
 PIECEWISE = ("abs", "sign", "heaviside", "positive", "floor", "ceil", "min", "max", "when", "re", "im")
+EVEN, ODD = ("abs", "cos", "cosh", "sinc"), ("neg", "sin", "sinh", "tan", "tanh", "erf", "sign")
+"""In the whole plane: none of them has a cut."""
 BRANCHED = ("log", "log1p", "sqrt", "asin", "acos", "acosh", "atanh")
+KINKS = ("abs", "min", "max")
 JUMPS = ("sign", "heaviside", "positive", "floor", "ceil")
 
 
@@ -174,6 +177,14 @@ def _logarithm(x: Node, base: Node) -> Node:
 
 def _angle(z: Node) -> Node:
     return call("when", call("positive", call("abs", z)), im(log(z)))
+
+
+def _if_real(z: Node) -> Node:
+    """Itself, with no value where it is complex."""
+    may_be_complex = any(
+        part == I or has_cut(part) or (part.op == "pow" and not part.args[1].is_whole) for part in z.walk()
+    )
+    return call("max", z, z) if may_be_complex else z
 
 
 def _gamma_between(a: Node, low: Node, high: Node) -> Node:
@@ -223,7 +234,7 @@ REWRITES: dict[tuple[str, int], Callable[..., Node | None]] = {
     ("frac", 1): lambda x: x - call("floor", x),
     ("conj", 1): lambda z: call("re", z) - I * im(z),
     ("arg", 1): _angle,
-    ("atan2", 2): lambda y, x: _angle(x + I * y),
+    ("atan2", 2): lambda y, x: _angle(_if_real(x) + I * _if_real(y)),
     ("beta", 2): lambda a, b: gamma(a) * gamma(b) * call("rgamma", a + b),
     ("polygamma", 2): _polygamma,
     ("e1", 1): partial(call, "expint", ONE),

@@ -15,7 +15,7 @@ from mpquad.errors import InputError, LimitError, quoted, warn
 from mpquad.formulas import tree
 from mpquad.formulas.evaluation import CONSTANTS, ball_at, constant
 from mpquad.formulas.library import FUNCTION_NAMES, FUNCTIONS, PIECEWISE, comparison, function_call
-from mpquad.formulas.tree import Node
+from mpquad.formulas.tree import Node, call
 from mpquad.limits import MAX_DEPTH, MAX_EXPONENT, MAX_LENGTH, MAX_NESTING, MAX_ORDER, MAX_TOKENS
 from mpquad.tuning import Ties
 
@@ -113,6 +113,12 @@ def checked_call(name: str, args: list[Node], role: str) -> Node | None:
     node = function_call(name, args)
     for part in node.walk() if node and len(args) > 1 else ():
         orders = part.args[:-1] if part.op in FUNCTIONS and part.op not in _OF_ANY_ORDER else ()
+        if part.op.startswith("hyp"):  # a large positive one below just shortens the series
+            above = int(part.op[3])
+            orders = (
+                *orders[:above],
+                *(call("min", order, tree.ZERO) for order in orders[above:] if order.op == "num"),
+            )
         with working(64):
             if any(not order.variables and abs(constant(order)) > MAX_ORDER for order in orders):
                 raise LimitError(f"{role} has {name} of an order beyond the limit of {MAX_ORDER:,}")

@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import TypeAlias
 
+from mpquad.formulas.library import EVEN, ODD
 from mpquad.formulas.sheets import transposed
 from mpquad.formulas.tree import Node
-
-EVEN, ODD = ("abs", "cos", "cosh", "sinc"), ("neg", "sin", "sinh", "tan", "tanh", "erf", "sign")
-"""In the whole plane: none of them has a cut."""
 
 _Form: TypeAlias = tuple[int, str]
 """A sign and a name. Trees with the same form have the same values."""

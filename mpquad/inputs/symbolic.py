@@ -71,7 +71,14 @@ def from_sympy(expression: Any, variables: tuple[str, ...], role: str) -> Node |
     for call in expression.atoms(sys.modules["sympy"].core.function.AppliedUndef):
         if not hasattr(call, "_imp_"):
             raise InputError(f"{role} contains {quoted(call)}, a function that has no definition")
-    node = _convert(_worked_out(expression), role, MAX_DEPTH)
+    worked_out, sympy = _worked_out(expression), sys.modules["sympy"]
+    if worked_out.has(sympy.DiracDelta) or any(
+        part.args[2].is_negative for part in worked_out.atoms(sympy.SingularityFunction)
+    ):
+        raise InputError(
+            f"{role} contains a delta function, which no sample sees; use a DiscreteMeasure for it"
+        )
+    node = _convert(worked_out, role, MAX_DEPTH)
     if node and names and len(variables) == 1:
         return node.substitute({names[0]: tree.variable(variables[0])})
     return node
@@ -190,30 +197,33 @@ def sympy_callable(expression: Any, variables: tuple[str, ...]) -> Callable[...,
         sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative, sympy.Limit, sympy.RootOf
     )
 
-    def number(x: Any, digits: int) -> Any:
+    def number(x: Any) -> Any:
+        if x.imag:
+            return number(x.real) + sympy.I * number(x.imag)
         if is_implicit:
-            return sympy.Rational(*map(int, mpmath.libmp.to_rational(x._mpf_)))
-        return sympy.Float(x, digits)
+            return sympy.Rational(*map(int, mpmath.libmp.to_rational(x.real._mpf_)))
+        return sympy.Float(x.real, mpmath.mp.dps + 5)
 
-    def by_evalf(*point: Any) -> Any:
-        digits = mpmath.mp.dps + 5
-        values = {
-            symbol: number(x.real, digits) + sympy.I * number(x.imag, digits)
-            if x.imag
-            else number(x.real, digits)
-            for symbol, x in zip(arguments, point)
-        }
+    def evaluated(part: Any, point: dict[Any, Any]) -> Any:
+        """mpmath does the arithmetic, which is several times quicker."""
+        if part in point or part.is_Rational:
+            return point[part] if part in point else mpmath.mpf(part.p) / part.q
+        if not is_implicit and (part.is_Add or part.is_Mul or part.is_Pow):
+            args = [evaluated(arg, point) for arg in part.args]
+            return (
+                mpmath.power(*args) if part.is_Pow else (mpmath.fsum if part.is_Add else mpmath.fprod)(args)
+            )
+        values, digits = {symbol: number(x) for symbol, x in point.items()}, mpmath.mp.dps + 5
         try:
-            value = sympy.powsimp(exact.subs(values)) if is_implicit else exact.xreplace(values)
-            value = value.evalf(digits, strict=is_implicit)
+            value = sympy.powsimp(part.subs(values)) if is_implicit else part.xreplace(values)
+            value = value if value.is_Float else value.evalf(digits, strict=is_implicit)
             if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
                 return mpmath.nan
-            real, imag = (mpmath.mpf(sympy.Float(part, digits)) for part in value.as_real_imag())
+            real, imag = (mpmath.mpf(sympy.Float(each, digits)) for each in value.as_real_imag())
         except (sympy.PrecisionExhausted, TypeError, NotImplementedError):
             raise PrecisionError(
-                f"SymPy cannot evaluate {quoted(expression)} to {digits} digits; give a closed form, or a "
-                f"callable"
+                f"SymPy cannot evaluate {quoted(part)} to {digits} digits; give a closed form, or a callable"
             ) from None
         return mpmath.mpc(real, imag) if imag else real
 
-    return by_evalf
+    return lambda *point: evaluated(exact, dict(zip(arguments, point)))

@@ -9,10 +9,13 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, digits_in, working
 from mpquad.errors import EvaluationError, PrecisionError
 from mpquad.inputs.functions import Function
+from mpquad.inputs.routines import Routine
 from mpquad.integrals.adaptive import Outcome, Subdivision
+from mpquad.integrals.displaced import with_meant_ends
 from mpquad.integrals.smooth import Blocks, suits
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.scan import Scan
+from mpquad.meshes.worklist import Stuck
 from mpquad.tuning import GUARD_BITS, Coarse, Integration, Raising, Ties
 
 
@@ -23,7 +26,10 @@ def in_best_arithmetic(
     if not (in_doubles or domain.is_coarse):
         return _with_enough_bits(function, domain, wanted, budget)
     aim = min(wanted + Integration.CALLABLE_SPARE_BITS, precision.bits - 2)
-    outcome, evaluations, domain = _in_doubles(function, domain, aim, budget, in_doubles)
+    try:
+        outcome, evaluations, domain = _in_doubles(function, domain, aim, budget, in_doubles)
+    except Stuck as stuck:
+        return Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO, (), stuck.reason), 0
     reached = outcome.right_bits if not outcome.error.is_zero else math.inf
     if reached < min(wanted, Coarse.GOOD_INTEGRAL_BITS) and not domain.is_coarse and evaluations < budget / 4:
         try:  # many callables take mpmath numbers too
@@ -61,6 +67,8 @@ def _in_doubles(
         if outcome and outcome.right_bits >= min(wanted, Coarse.GOOD_INTEGRAL_BITS):
             return outcome.times(domain.factor()), evaluations, domain
     domain = replace(domain, cuts=tuple(scan.cuts))
+    if is_coarse and isinstance(function, Routine):
+        domain = with_meant_ends(function, domain)
     outcome, more = _at_bits(function, domain, ROUGH_BITS, wanted, budget, in_doubles=is_coarse)
     return outcome, evaluations + more, domain
 

@@ -33,8 +33,6 @@ from mpquad.meshes.wave_integrals import bounded_part, check_convergent, explici
 from mpquad.meshes.worklist import Stuck, Worklist
 from mpquad.tuning import GUARD_BITS, Bounding, Oscillating, Ties
 
-_OFF_THE_POLES = 0.3828125  # of a half period: those of tan x and cot x lie at its simple fractions
-
 
 def integral_cover(
     formula: Formula,
@@ -61,7 +59,11 @@ class IntegralEnds(Ends):
         try:
             super().improve(end, target)
         except Stuck as stuck:
-            if stuck.point is not end.end.point or not self._poles.allows(end.end.point):
+            if (
+                not stuck.diverges
+                or stuck.point is not end.end.point
+                or not self._poles.allows(end.end.point)
+            ):
                 raise
             self._poles.add(end, has_value=False)  # the other side may cancel it
             self._accept(end, arb(0), is_proved=False)
@@ -171,7 +173,7 @@ class IntegralEnds(Ends):
 
         def point(n: int, precision: int) -> Finite:
             with working(precision + 2 * n.bit_length() + GUARD_BITS):
-                reach = (n + arb(_OFF_THE_POLES * self._poles.are_allowed)) * step
+                reach = n * step
                 return end.end.at(to_fraction(reach if end.panel.open_side is not None else 1 / reach))
 
         def stretch(start: int, stop: int, precision: int) -> Outcome:
@@ -185,7 +187,7 @@ class IntegralEnds(Ends):
         try:
             tail = PeriodicTail(stretch, first, bits, hidden, is_coarse=False).summed(max(size, head.size))
         except Stuck as stuck:
-            if stuck.is_proved and stuck.diverges and stuck.point is not None:  # within a period
+            if stuck.point is not None:  # within a period
                 raise
             reason = f"{self._work.formula.role} oscillates at x = {place(end.end.point)}, and {stuck.reason}"
             raise Stuck(reason, stuck.diverges, is_proved=False, point=end.end.point) from None
@@ -196,8 +198,15 @@ class IntegralEnds(Ends):
     def _between(self, node: Node, one: Finite, other: Finite, bits: int) -> Outcome:
         if not (side := compare(one, other)):
             return Outcome(arb(0), Magnitude.ZERO, Magnitude.ZERO)
-        ends = (one, other)[::-side]
-        cover = self._nested(node, ends, bits, no_poles=ends if self._poles.are_allowed else None)
+        try:
+            cover = self._nested(node, (one, other)[::-side], bits)
+        except Stuck as stuck:
+            if stuck.point is None or not self._poles.allows(stuck.point):
+                raise
+            reason = (
+                f"its poles seem to go on for ever beyond x = {place(stuck.point)}; add up finite stretches"
+            )
+            raise Stuck(reason, point=stuck.point) from None
         value = cover.value()
         return Outcome(value.mid(), uncertainty(value), cover.size)
 
@@ -232,20 +241,14 @@ class IntegralEnds(Ends):
         return True
 
     def _nested(
-        self,
-        node: Node,
-        points: Sequence[Point],
-        bits: int,
-        scale: Magnitude | None = None,
-        no_poles: Sequence[Point] | None = None,
+        self, node: Node, points: Sequence[Point], bits: int, scale: Magnitude | None = None
     ) -> Cover:
         work, edges = self._work, list(map(Edge, points))
         formula, depth = replace(work.formula, node=node), self._substitutions + 1
-        cover = integral_cover(formula, edges, work.budget, self._may_estimate, no_poles, substitutions=depth)
+        cover = integral_cover(formula, edges, work.budget, self._may_estimate, substitutions=depth)
         cover.spent = before = work.spent + work.evaluations
         try:
             cover.refine(bits, scale)
-            cover.ends.check_poles()
         finally:
             work.evaluations += cover.evaluations
             work.spent += cover.spent - before

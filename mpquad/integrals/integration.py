@@ -140,7 +140,7 @@ def integrate(
     args : tuple
         Further arguments of a callable.
     certify : bool
-        Insist on a proof. Text gets one without this, wherever that is possible.
+        Insist on a proof. Text gets one without this, unless samples are much quicker.
     period : number or str, optional
         That of a callable's oscillating tails, such as ``"2*pi"``. Text needs none.
     principal_value : bool

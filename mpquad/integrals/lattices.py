@@ -7,7 +7,7 @@ in t = 1 / k, whose explicit terms are values of Hurwitz's function: Σ k^-p log
 
 import heapq
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from flint import acb, acb_series, arb
 
@@ -32,6 +32,9 @@ from mpquad.meshes.pieces import UNBOUNDED
 from mpquad.meshes.slivers import Approached, Divergence, check_integrable, octaves_of_constants, on_sliver
 from mpquad.meshes.worklist import Stuck
 from mpquad.tuning import Bounding, Summing, Ties
+
+_FARTHEST = 2**300
+_NO_SERIES = "there is no proof for its tail, which has no series that sums it; leave out certify"
 
 
 @dataclass(order=True)
@@ -63,21 +66,20 @@ class _Sum:
 
     def outcome(self) -> tuple[Outcome, int]:
         lattice = self._lattice
+        sides = (lattice.first, lattice.centre - 1), (lattice.centre, lattice.last)
+        self._runs = [_Run(-math.inf, first, last, UNBOUNDED) for first, last in sides if first <= last]
         try:
-            self._start(lattice.first, lattice.centre - 1)
-            self._start(lattice.centre, lattice.last)
             while self._runs and not self._is_done():
                 if self._evaluations > self._budget or self._is_hopeless():
                     raise Stuck(too_slow(self._budget))
-                self._improve(heapq.heappop(self._runs))
+                self._improve(self._runs[0])
         except Stuck as stuck:
-            error = Magnitude.INFINITE if stuck.diverges else uncertainty(self._total())
-            return Outcome(
-                self._value.mid(), error, self._size, (), stuck.reason, stuck.diverges, stuck.diverges
-            ), self._evaluations
-        return Outcome.within(self._total(), self._size, True).times(
-            ball_of(lattice.factor)
-        ), self._evaluations
+            outcome = Outcome.within(self._total(), self._size, is_proved=stuck.diverges)
+            error = Magnitude.INFINITE if stuck.diverges or not outcome.ball().is_finite() else outcome.error
+            outcome = replace(outcome, error=error, trouble=stuck.reason, diverges=stuck.diverges)
+        else:
+            outcome = Outcome.within(self._total(), self._size, is_proved=True)
+        return outcome.times(ball_of(lattice.factor)), self._evaluations
 
     def _total(self) -> Ball:
         return sum((run.value for run in self._runs), self._value)
@@ -97,15 +99,16 @@ class _Sum:
         return magnitude(most) >> self._bits < beyond < Magnitude.INFINITE
 
     def _improve(self, run: _Run) -> None:
+        """The widest. It stays until it is replaced, so that the total always holds the sum."""
         first, last = run.first, run.last
         progress.report(f"{self._evaluations:,} terms")
         if last - first < Summing.RUN:
             k = range(int(first), int(last) + 1)
-            terms = terms_at(
-                self._formula, self._lattice.points(k), self._mass.accurate_balls(objects(map(arb, k)))
-            )
+            masses = self._mass.accurate_balls(objects(map(arb, k)))
+            terms = terms_at(self._formula, self._lattice.points(k), masses)
             self._value, self._size = self._value + terms.sum(), self._size + magnitudes(terms).total()
             self._evaluations += len(k)
+            heapq.heappop(self._runs)
             return
         if last == math.inf:
             middle = max(2 * first, first + Summing.RUN, 0)
@@ -113,12 +116,13 @@ class _Sum:
             middle = min(2 * last, last - Summing.RUN, 0)
         else:
             middle = (first + last + 1) // 2
-        self._start(first, middle - 1)
-        self._start(middle, last)
+        if abs(middle) > _FARTHEST:
+            raise Stuck(_NO_SERIES)
+        halves = self._bounded_run(first, middle - 1), self._bounded_run(middle, last)
+        heapq.heapreplace(self._runs, halves[0])
+        heapq.heappush(self._runs, halves[1])
 
-    def _start(self, first: float, last: float) -> None:
-        if first > last:
-            return
+    def _bounded_run(self, first: float, last: float) -> _Run:
         self._evaluations += 1
         if math.isinf(last - first):
             value = self._tail(int(first), 1) if last == math.inf else self._tail(-int(last), -1)
@@ -129,7 +133,7 @@ class _Sum:
         elif self._lattice.majorant:
             value *= arb(0.5, 0.5)
         self._size = max(self._size, magnitude(value.abs_lower()))
-        heapq.heappush(self._runs, _Run(-uncertainty(value).log2, first, last, value))
+        return _Run(-uncertainty(value).log2, first, last, value)
 
     def _tail(self, start: int, side: int) -> Ball:
         """The sum of the terms at side * k, for k >= start."""
@@ -155,9 +159,7 @@ class _Sum:
                 raise Stuck(f"its terms do not fall quickly enough towards k = {end.point}", True) from None
         except NoExpansion:
             if octaves > octaves_of_constants(self._formula.node):
-                raise Stuck(
-                    "there is no proof for its tail, which has no series; leave out certify"
-                ) from None
+                raise Stuck(_NO_SERIES) from None
         except TooWide:
             pass
         else:

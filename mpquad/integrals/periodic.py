@@ -64,8 +64,9 @@ class _Tail:
                 outcome = tail.summed(Magnitude.ZERO).times(self._domain.factor())
             except Stuck as stuck:
                 end = "inf" if ball_of(self._half) > 0 else "-inf"
-                advice = "" if stuck.diverges else "; check the period, or give the integrand as text"
-                trouble = f"towards x = {end}, {stuck.reason}{advice}"
+                trouble = (
+                    f"towards x = {end}, {stuck.reason}; check the period, or give the integrand as text"
+                )
                 outcome = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO, (), trouble, stuck.diverges)
         return outcome, self._evaluations - before
 

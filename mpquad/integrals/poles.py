@@ -24,10 +24,6 @@ class Poles:
         self._sides: list[EndPiece] = []
         self._without_value: list[EndPiece] = []
 
-    @property
-    def are_allowed(self) -> bool:
-        return self._ends is not None
-
     def allows(self, point: Point) -> bool:
         if self._ends is None:
             return False

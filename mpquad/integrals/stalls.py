@@ -6,7 +6,9 @@ formula makes such a feature: an exponent that changes a lot, or a denominator o
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from flint import acb, arb
@@ -18,10 +20,10 @@ from mpquad.arithmetic.types import Array, Ball
 from mpquad.errors import EvaluationError
 from mpquad.formulas.calculus import break_expressions
 from mpquad.formulas.constants import ball_of
-from mpquad.formulas.evaluation import OPERATORS, values_of_parts
-from mpquad.formulas.library import BRANCHED, PIECEWISE
+from mpquad.formulas.evaluation import OPERATORS, touches_cut, values_of_parts
+from mpquad.formulas.library import BRANCHED, FUNCTIONS, KINKS, PIECEWISE, has_cut
 from mpquad.formulas.ranges import as_ball, range_of
-from mpquad.formulas.tree import Node, combine
+from mpquad.formulas.tree import Node, call, combine
 from mpquad.inputs.text import Formula
 from mpquad.integrals.adaptive import Subdivision
 from mpquad.meshes.interiors import has_rule, one_value, ordinary_point
@@ -38,11 +40,8 @@ _SCALE_FREE = (*OPERATORS, *PIECEWISE, *BRANCHED, "real", "pow")
 def estimate_if_stalled(work: Worklist, piece: Piece, target: Magnitude) -> bool:
     """Whether samples have settled a finite panel, or a sliver that has no series."""
     node, panel, is_sliver = piece.node, piece.panel, isinstance(piece, EndPiece)
-    if (
-        not is_sliver
-        and piece.is_proved
-        and (piece.failures < Stalling.STRIDE or piece.failures % Stalling.STRIDE)
-    ):
+    is_due = piece.failures >= Stalling.STRIDE and piece.failures % Stalling.STRIDE == 0
+    if not (is_sliver or not piece.is_proved or is_due):
         return False
     value, lost = one_value(work, node, panel)
     size = max(magnitude(value), target / magnitude(panel.width()))
@@ -92,22 +91,32 @@ def _is_calm(node: Node, panel: Panel, count: int, bits: int) -> bool:
         own, args = values[part], [arg for arg in part.args if arg.variables]
         if not all(value.is_finite() for value in own) or not (_keeps_its_slope(own) or _keeps_its_rate(own)):
             return False
-        wide = [
-            arg
-            for arg in args
-            if part.op not in _SCALE_FREE and _spread(values[arg]) > magnitude(Stalling.SPREAD)
-        ]
-        if not all(
-            _keeps_its_rate(values[each]) for each in (*wide, *break_expressions(part)) if each.variables
-        ):
+        if not all(_keeps_its_rate(each) for each in _guarded(part, values)):
             return False
         return all(is_calm(arg) or (part.op == "add" and is_flat(arg, part)) for arg in args)
 
     return is_calm(node)
 
 
-def _spread(values: Array) -> Magnitude:
-    return magnitudes(values - values[0]).largest()
+def _guarded(part: Node, values: dict[Node, Array]) -> Iterator[Array]:
+    """What must stay away from 0, for the outermost operation to make no feature."""
+    for each in break_expressions(part):
+        # A kink whose switch is lost in rounding all along is none.
+        if each.variables and not (part.op in KINKS and all(value.contains(0) for value in values[each])):
+            yield values[each]
+    for arg in (arg for arg in part.args if arg.variables and part.op not in _SCALE_FREE):
+        if magnitudes(values[arg] - values[arg][0]).largest() > magnitude(Stalling.SPREAD):
+            yield values[arg]
+    is_power = part.op == "pow" and not part.args[1].is_whole
+    function = call("log", part.args[0]) if is_power else part
+    if (
+        has_cut(function)
+        and (z := function.args[-1]).variables
+        and not all(v.imag.is_zero() for v in values[z])
+    ):
+        hull = reduce(acb.union, map(acb, values[z]))
+        if touches_cut(function, hull + (hull - hull.mid())):
+            yield objects(value.real if FUNCTIONS[function.op].cut else value.imag for value in values[z])
 
 
 def _bends(steps: Array) -> Array:

@@ -21,7 +21,7 @@ from mpquad.integrals.own_rules import by_own_rules
 from mpquad.integrals.parts import Part, sum_of_parts
 from mpquad.integrals.periodic import without_tails
 from mpquad.integrals.proved import by_bounds
-from mpquad.integrals.sampled_sums import by_runs
+from mpquad.integrals.sampled_sums import by_runs, is_polynomial
 from mpquad.measures.model import Lattice, Model
 from mpquad.meshes.domains import Domain
 from mpquad.tuning import Summing
@@ -59,22 +59,27 @@ class Task:
         is_proved = isinstance(lattice.factor, Fraction | Constant) or measure.has_proved_mass()
         if lattice.mass.expression is None or not is_proved:
             measure.check_data(0, self.precision)
-        terms = lattice.deviation * Summing.DEVIATIONS
-        if terms > (Summing.QUICK_TERMS if function.expression else self.budget) and not self.certify:
-            budget = self.budget if terms > self.budget else Summing.QUICK_TERMS // Summing.RUN
-            outcome, spent = by_own_rules(function, measure, self.precision, wanted, budget)
-            if not outcome.trouble or terms > self.budget:
-                return outcome, spent
+        in_doubles = self.precision.is_float and not function.takes_any_precision
+        if lattice.deviation and not self.certify and self._suits_rules(lattice, in_doubles, wanted):
+            return by_own_rules(function, measure, self.precision, wanted, self.budget)
         if isinstance(function, Formula) and isinstance(lattice.mass, Formula):
             outcome, spent = over_lattice(function, lattice, wanted, self.budget)
             if not outcome.trouble:
                 return replace(outcome, is_proved=is_proved), spent
-            if outcome.diverges or self.certify or spent > self.budget:
+            if outcome.diverges or self.certify or outcome.error.is_finite or spent > self.budget:
                 return outcome, spent
-        in_doubles = self.precision.is_float and not function.takes_any_precision
         part = partial(by_runs, function, lattice, in_doubles, self.budget)
         outcome, more = sum_of_parts([part], wanted, in_doubles or lattice.mass.expression is None)
         return outcome, spent + more
+
+    def _suits_rules(self, lattice: Lattice, in_doubles: bool, wanted: int) -> bool:
+        """A rule does not see the atoms at an end. Those must be negligible, or follow a polynomial."""
+        room, width = min(lattice.centre - lattice.first, lattice.last - lattice.centre), lattice.deviation
+        if width * Summing.DEVIATIONS > self.budget and room > width * wanted:
+            return True
+        return width * wanted > Summing.QUICK_TERMS and is_polynomial(
+            self.function, lattice, in_doubles, wanted
+        )
 
     def _over_summand(self, summand: Model, breaks: tuple[Exact, ...], bits: int) -> tuple[Outcome, int]:
         if self.precision.is_float and (_is_coarse(summand) or not self.function.takes_any_precision):

@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self, TypeAlias
@@ -53,14 +53,14 @@ class Lattice:
     last: float
     centre: int
     deviation: float = 0
-    """In k, if the law has rules of its own to serve where that is large."""
+    """In k, or the length over which its tail falls if that is more. It is 0 without exact rules."""
     majorant: Node | None = None
     """For masses whose own formula has no bounds."""
     shift: Exact = Fraction(0)
     scale: Exact = Fraction(1)
     factor: Finite = Fraction(1)
 
-    def points(self, indices: range) -> list[Exact]:
+    def points(self, indices: Iterable[int]) -> list[Exact]:
         shift, scale = self.shift, self.scale
         if isinstance(shift, Fraction) and isinstance(scale, Fraction):
             return [shift + scale * k for k in indices]

@@ -58,7 +58,11 @@ class Ends:
         if end.size > self._work.size << Bounding.SPARE_BITS:  # the target was set before this was seen
             self._work.add(end)
             return
-        depths = range(end.octaves, 2 * end.octaves + Bounding.BITS_A_TERM)
+        # Without a target, a short step leaves a panel that shows the size of things.
+        depths = range(
+            end.octaves,
+            end.octaves + (self._stride(end) if target.is_zero else end.octaves + Bounding.BITS_A_TERM),
+        )
         with working(series[1]):
             deeper = bisect.bisect(
                 depths, False, key=lambda depth: self._end_error(end, series[0], depth) <= target

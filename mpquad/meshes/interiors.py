@@ -18,7 +18,8 @@ from mpquad.formulas.boxes import on_box
 from mpquad.formulas.branches import Resolved, resolved
 from mpquad.formulas.calculus import has_repeated_variable, summands
 from mpquad.formulas.constants import ball_of
-from mpquad.formulas.evaluation import ball_at, constant, in_balls, is_real
+from mpquad.formulas.evaluation import ball_at, constant, height, in_balls, is_real
+from mpquad.formulas.ties import measured
 from mpquad.formulas.tree import Node
 from mpquad.meshes.ellipses import Surroundings, legendre_rule
 from mpquad.meshes.pairs import ladder
@@ -218,7 +219,9 @@ def one_value(work: Worklist, node: Node, panel: Panel) -> tuple[Ball, int]:
         extra = 2 * extra or current_bits()
     work.spent += Bounding.PANEL_COST
     if not values[-1].is_finite():
-        raise work.formula.failure(ordinary_point(panel))
+        point = ordinary_point(panel)
+        is_known = measured(lambda: height(node, x=point)) < Raising.MOST_FORMULA_BITS / 2
+        raise work.formula.failure(point) if is_known else work.formula.unresolved(point)
     return next(value for value in values if value.is_finite()), 0
 
 

@@ -80,10 +80,10 @@ def on_sliver(
     compute: Callable[[Expansions], T], octaves: int, bits: int, order: int | None = None
 ) -> tuple[T, int]:
     """Something from series for t <= 2^-octaves, and the precision that goes with it."""
-    extra = GUARD_BITS
+    extra, terms = GUARD_BITS, bits // Bounding.BITS_A_TERM + 2
     while True:
         with working(bits + extra):
-            on = Expansions(arb((1, -octaves)), bits + GUARD_BITS, order or bits // Bounding.BITS_A_TERM + 2)
+            on = Expansions(arb((1, -octaves)), bits + GUARD_BITS, order or terms)
             try:
                 return compute(on), bits + extra
             except TooWide:  # far in, it is rounding that is too wide
@@ -93,6 +93,7 @@ def on_sliver(
                 if extra >= Ties.CONSTANT_BITS and tie_bits(on.height) is None:
                     raise
         extra = tie_bits(on.height) or Ties.CONSTANT_BITS
+        terms = max(min(terms, Bounding.TIED_TERMS * Ties.CONSTANT_BITS // extra), Bounding.BITS_A_TERM)
 
 
 def series_at(node: Node, end: Approached, octaves: int, bits: int, powers: int = 0) -> tuple[Series, int]:

@@ -12,7 +12,7 @@ from typing import TypeAlias, cast
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
-from mpquad.arithmetic.precision import ROUGH_BITS, working
+from mpquad.arithmetic.precision import ROUGH_BITS, current_bits, working
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.constants import Finite, Point, ball_of, compare
 from mpquad.formulas.ranges import as_ball, range_of
@@ -97,6 +97,13 @@ class Worklist:
 
     def by_range(self, node: Node, panel: Panel) -> Ball:
         values = as_ball(range_of(node, x=span(panel)))
+        blur = uncertainty(values * panel.width())
+        if (
+            values.contains(0)
+            and self.size >> self.bits + GUARD_BITS < blur < self.size >> current_bits() / 4
+        ):
+            with working(4 * (self.bits + GUARD_BITS)):  # it may be rounding alone, as of 1 - erf(x) far out
+                values = as_ball(range_of(node, x=span(panel)))
         return values * panel.width() if values.is_finite() else UNBOUNDED
 
     def weighted(self, value: Ball, panel: Panel) -> Magnitude:

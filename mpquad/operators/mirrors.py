@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from mpquad.formulas.constants import Finite, Point, as_node, compare, from_node, mapped, plus
 from mpquad.formulas.evaluation import is_real
+from mpquad.formulas.library import EVEN, ODD
 from mpquad.formulas.lines import affine
-from mpquad.formulas.symmetry import EVEN, ODD
 from mpquad.formulas.tree import Node
 from mpquad.meshes.charts import AnchoredPanel
 from mpquad.meshes.mesh import SizedPanel

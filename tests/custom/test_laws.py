@@ -74,6 +74,35 @@ def test_a_sum_without_a_bound_is_estimated(f, law, dps, truth):
     assert error(result.value, exact(truth)) < (1e-13 if dps == "float64" else 1e-29) and not result.certified
 
 
+class TwoModes(stats.rv_discrete):
+    def _pmf(self, k):
+        return (stats.poisson.pmf(k, 3) + stats.poisson.pmf(k, 500)) / 2
+
+
+@pytest.mark.parametrize(
+    ("f", "law", "truth"),
+    [
+        ("1-exp(-x)", stats.geom(0.002), lambda: 1 - mpf("0.002") / (exp(1) - mpf("0.998"))),
+        (lambda x: 1.0 * (x > 10), stats.geom(0.002), lambda: mpf("0.998") ** 10),
+        (lambda x: x * x, stats.geom(1e-6), lambda: 2 * 10**12 - 10**6),
+        ("x", stats.nbinom(0.001, 0.001), lambda: mpf("0.999")),
+        ("x", TwoModes(a=0), lambda: 251.5),
+        (lambda x: 1.0 * (x <= 10000), stats.zipf(2), lambda: 1 - zeta(2, 10001) / zeta(2)),
+    ],
+)
+def test_no_atom_at_an_end_and_no_far_mode_or_cutoff_is_missed(f, law, truth):
+    result = mq.integrate(f, mq.from_scipy(law), "float64")
+    assert error(result.value, exact(truth), absolute=True) <= max(result.error, 1e-16 * result.value)
+    assert result.error < 1e-11 * result.value
+
+
+def test_an_unfinished_sum_gives_a_true_range():
+    with pytest.raises(mq.ConvergenceError) as caught:
+        mq.integrate("x", 3 * mq.from_scipy(stats.planck(1e-3)), 20, max_evaluations=5000)
+    best = caught.value.result
+    assert error(best.value, exact(lambda: 3 / mpmath.expm1(mpf("1e-3"))), absolute=True) <= best.error < 3000
+
+
 @pytest.mark.parametrize(("f", "law"), [("x", stats.zipf(2)), ("2^x", stats.geom(0.5))])
 def test_a_divergent_sum_is_refused(f, law):
     with pytest.raises(mq.DivergenceError):

@@ -171,13 +171,39 @@ def test_a_single_column(tmp_path, text, names):
         "x,weight,note\n1,0.2,first\n2,0.5,\n4,0.3,\n",
         "x,weight,err\n1,0.2,\n2,0.5,0.01\n4,0.3\n",
         "1,0.2,all is well\n2,0.5\n4,0.3\n",
-        "1 0.2\n2 0.5 looks high\n4 0.3\n",
+        "x weight note\n1 0.2\n2 0.5 looks high\n4 0.3\n",
+        "x,w,sd(x)\n1,0.2,7\n2,0.5,7\n4,0.3,7\n",
+        *(f"{header}\n1,0.2\n2,0.5\n4,0.3\n" for header in ("w (rad/s),T(w)", "f [Hz],X(f)", "y (m),T (K)")),
         "x\terr\tweight\n1\t\t0.2\n2\t0.1\t0.5\n4\t\t0.3\n",
         "1\t\t0.2\n2.000000000\t0.5\n4\t\t0.3\n",
     ],
 )
 def test_position_decides_and_cells_may_be_empty(tmp_path, text, second):
     assert values(tmp_path, text, ("point", second)) == [POINTS, MASSES]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("1\n2.5 x 10^-3\n3\n", ("moment",)),
+        ("1\n2 million\n3\n", ("moment",)),
+        ("1,EUR 5\n2,EUR 6\n", ("point", "mass")),
+        ("E,counts,err\n0,5,1\n1,7,1\n2,3,1\n", ("point", "density")),
+    ],
+)
+def test_words_and_columns_are_not_dropped_on_a_guess(tmp_path, text, names):
+    with pytest.raises(mq.InputError, match="line"):
+        read(tmp_path, text, names)
+
+
+def test_a_title_that_may_be_a_row_is_named(tmp_path):
+    with pytest.warns(mq.MpquadWarning, match="line 1 is skipped"):
+        assert read(tmp_path, "1 the mass\n0.5\n0.25\n", ("moment",)) == [["0.5", "0.25"]]
+
+
+def test_numbered_samples(tmp_path):
+    text = "sample,value,count\n1,1,0.2\n2,2,0.5\n3,4,0.3\n"
+    assert values(tmp_path, text, ("point", "mass")) == [POINTS, MASSES]
 
 
 def test_one_header_against_the_order_earns_a_warning(tmp_path):

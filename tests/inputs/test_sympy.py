@@ -88,6 +88,15 @@ def test_a_function_without_a_definition_is_refused(name):
         mq.integrate(sympy.Function(name)(X), (0, 1))
 
 
+@pytest.mark.parametrize(
+    "f",
+    [1 + sympy.DiracDelta(X), sympy.Derivative(sympy.Heaviside(X), X), sympy.SingularityFunction(X, 0, -1)],
+)
+def test_a_delta_function_is_refused(f):
+    with pytest.raises(mq.InputError, match="delta"):
+        mq.integrate(f, (-1, 2))
+
+
 def test_a_users_function_is_not_taken_for_ours():
     class sin(sympy.Function):
         def _eval_evalf(self, prec):

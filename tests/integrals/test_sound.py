@@ -56,6 +56,8 @@ def exact(truth):
             ("pi/4", "pi/2"),
             lambda: pi / 2 * log(mpmath.gamma(0.75) / mpmath.gamma(0.25) * sqrt(2 * pi)),
         ),
+        ("sqrt(exp(I*x)+exp(-I*x))", (0, "pi"), lambda: (1 + j) * mpmath.beta(0.75, 0.5) / sqrt(2)),
+        ("log(exp(I*x)*exp(-I*x)-2)", (0, 1), lambda: j * pi),
         ("legendre(300,x)^2", (0, 1), lambda: mpf(1) / 601),
     ],
 )
@@ -65,7 +67,9 @@ def test_proved_values(f, interval, truth):
     assert encloses(result.enclosure, exact(truth), slack=1e-35)
 
 
-@pytest.mark.parametrize("f", ["max(x,0)^x", "max(x,0)/max(x,0)", "max(x,0)^(I*x)", "log(x-x)"])
+@pytest.mark.parametrize(
+    "f", ["max(x,0)^x", "max(x,0)/max(x,0)", "max(x,0)^(I*x)", "log(x-x)", "atan2(x,2+I)"]
+)
 def test_a_stretch_without_values_is_refused(f):
     with pytest.raises(mq.EvaluationError):
         mq.integrate(f, (-1, 1), 15)
@@ -181,6 +185,7 @@ def stalling_part():
         ("1/(cosh(x)^2-sinh(x)^2)", (0, 30), lambda: 30),
         ("1/besselk(x,1)", (0, 20), lambda: quad(lambda x: 1 / mpmath.besselk(x, 1), [0, 5, 20])),
         ("im(expint(x,-1))", (0, 1), stalling_part),
+        ("max(sqrt(x^2),x)", (-1, 2), lambda: 2.5),
         ("im(expint(x,-1)) + exp(-1e12*(x-0.3)^2)", (0, 1), lambda: stalling_part() + sqrt(pi) / 10**6),
         ("im(expint(x,-1)) + (abs(x-1/e) < 1e-9)", (0, 1), lambda: stalling_part() + 2 / mpf(10) ** 9),
     ],
@@ -196,6 +201,8 @@ def test_samples_take_over_from_stalled_bounds_and_lose_no_peak(f, interval, tru
     [
         (lambda x: 1 / np.sqrt(x * x - 1), (1, 2), lambda: mpmath.acosh(2)),
         (lambda x: 1 / math.sqrt(x * x - 4), (2, 5), lambda: mpmath.acosh(2.5)),
+        (lambda x: 1 / np.sqrt(x - 1.1), (1.1, 2.1), lambda: 2),
+        (lambda x: 1 / math.sqrt(0.3 - x), (0, 0.3), lambda: 2 * sqrt(mpf("0.3"))),
         (lambda x: 1 / np.sqrt(1 - x**4), (-1, 1), lambda: mpmath.beta(0.25, 0.5) / 2),
     ],
 )
@@ -210,6 +217,30 @@ def test_the_error_in_doubles_holds_at_a_root_away_from_zero(f, interval, truth)
 def test_a_huge_order_is_refused(f):
     with pytest.raises(mq.LimitError, match="order"):
         mq.integrate(f, (1, 2))
+
+
+def test_a_singular_point_that_a_rounding_moves_off_its_end_is_refused():
+    with pytest.raises(mq.ConvergenceError, match="rounded constant"):
+        mq.integrate(lambda x: 1 / np.sqrt(0.01 - x * x), (0, 0.1), "float64")
+
+
+def test_samples_lose_no_brief_crossing_of_a_cut():
+    """The square of the root is cos x - 2, but it rides a cut, so that no bound holds."""
+    result = mq.integrate("im(log(sqrt(cosh(I*x)-2)^2 + I*((x-1.3)^2-1e-10)))", (1, 2), 15)
+
+    def truth():
+        centre, half = mpf("1.3"), mpf("1e-5")
+        return quad(
+            lambda x: mpmath.atan2((x - centre) ** 2 - half**2, mpmath.cos(x) - 2),
+            [1, centre - half, centre + half, 2],
+        )
+
+    assert error(result.value, exact(truth)) < 1e-14
+
+
+def test_a_value_that_cancels_too_far_is_not_called_infinite():
+    with pytest.raises(mq.PrecisionError, match="cannot be evaluated"):
+        mq.integrate("log(1-erf(x))", (90, 100), 15)
 
 
 def test_two_cases_of_a_letter_earn_a_warning():

@@ -12,7 +12,7 @@ from mpquad.formulas import branches
 BATCH = 40
 
 
-@pytest.mark.parametrize("first", range(0, 4 * BATCH, BATCH))
+@pytest.mark.parametrize("first", range(0, 5 * BATCH, BATCH))
 def test_no_claim_about_a_random_formula_is_refuted(first):
     counts = sum((Witness(seed).run() for seed in range(first, first + BATCH)), collections.Counter())
     assert all(counts[kind] for kind in ("branch", "range", "realness", "sign", "box", "series", "enclosure"))

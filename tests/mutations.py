@@ -27,6 +27,8 @@ def in_tests(*paths):
 FIXED, TO_TOLERANCE = in_tests("equations/test_fixed_size.py"), in_tests("equations/test_to_tolerance.py")
 ROUNDING = in_tests("rules/test_rounding.py")
 PROOFS = in_tests("integrals/test_proved.py", "integrals/test_hard_ends.py")
+HARD, OTHER_KINDS = in_tests("equations/test_hard_kernels.py"), in_tests("equations/test_other_kinds.py")
+DETERMINANTS = in_tests("spectra/test_determinants.py")
 WITNESS = ["witness", "400", "0", "1"]
 
 # name: file in mpquad/, right text, wrong text, check
@@ -108,6 +110,37 @@ MUTATIONS = {
     "the ellipse's power": ("meshes/ellipses.py", "** (2 * n - 1)", "** (2 * n + 9)", PROOFS),
     "no remainder after parts": ("meshes/wave_integrals.py", " + disc(left * damping)", "", PROOFS),
     "waves that never diverge": ("meshes/wave_integrals.py", "slope)) >= 0", "slope)) > 0", PROOFS),
+    "product: no row is near a line": (
+        "operators/crossings.py",
+        "near |= (gap * side >= 0) &",
+        "near |= (gap * side >= 0) & False &",
+        HARD,
+    ),
+    "product: the sides of a line are swapped": (
+        "operators/crossings.py",
+        "np.asarray(left >= 0, int) - np.asarray(right <= 0, int)",
+        "np.asarray(right <= 0, int) - np.asarray(left >= 0, int)",
+        HARD,
+    ),
+    "spectra: a kink stays in the determinant": (
+        "spectra/determinants.py",
+        "(kinked - smooth) * self._theta[own]",
+        "(kinked - kinked) * self._theta[own]",
+        DETERMINANTS,
+    ),
+    "spectra: a determinant's estimate is 0": (
+        "spectra/determinants.py",
+        "max(min(estimate, Magnitude.ONE), indicators.total())",
+        "Magnitude.ZERO",
+        DETERMINANTS,
+    ),
+    "Newton: it stops at half the bits": (
+        "equations/newton.py",
+        "size * min(conditioning.rounding(step, self._system), half) if is_near else Magnitude.ZERO",
+        "size * half**0.25",
+        OTHER_KINDS,
+    ),
+    "Newton: no damping": ("equations/newton.py", "np.arange(halvings + 1)", "np.arange(1)", OTHER_KINDS),
     "witness: an unknown sign is 0": (
         "formulas/branches.py",
         "        return ZERO if self._is_lost(z) and vanishes(z) else z",

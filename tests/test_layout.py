@@ -54,7 +54,7 @@ def imported(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_up_the_list(layer):
-    paths = [*ROOT.glob(f"mpquad/{layer}/*.py"), *ROOT.glob(f"mpquad/{layer}.py")]
+    paths = [*ROOT.glob(f"mpquad/{layer}/**/*.py"), *ROOT.glob(f"mpquad/{layer}.py")]
     allowed = [f"mpquad.{name}" for name in LAYERS[: LAYERS.index(layer) + 1]]
     if layer in (
         "legacy",

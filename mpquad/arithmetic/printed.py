@@ -7,7 +7,6 @@ import mpmath
 from mpmath import libmp
 
 from mpquad.arithmetic.formats import formatted
-from mpquad.arithmetic.magnitudes import Magnitude
 from mpquad.arithmetic.types import Array
 from mpquad.storage import Fields, Stored
 
@@ -19,8 +18,6 @@ class Real(Stored, mpmath.mpf):  # type: ignore[misc]
     """
 
     _digits = 0  # mpmath makes some results of arithmetic in the class of an operand
-    inherited_error: Magnitude | None = None
-    """For a value of a solution, so that an integrand which uses it claims no more digits."""
 
     @property
     def digits(self) -> int:
@@ -64,7 +61,6 @@ class Complex(Stored, mpmath.mpc):  # type: ignore[misc]
     """The same for an ``mpc``. A part that is much the smaller has fewer right digits."""
 
     _part_digits = 0, 0
-    inherited_error: Magnitude | None = None
 
     @property
     def real(self) -> Real:

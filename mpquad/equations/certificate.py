@@ -25,7 +25,7 @@ from mpquad.arithmetic.scalars import brief
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.equations.problem import Problem
 from mpquad.errors import ConvergenceError, InputError
-from mpquad.formulas.boxes import disc, on_box
+from mpquad.formulas.boxes import disc, is_real_for, on_box
 from mpquad.formulas.constants import Constant, Exact, Finite, as_node, ball_of, minus
 from mpquad.formulas.evaluation import ball_at, in_balls, is_real
 from mpquad.formulas.library import as_products
@@ -253,7 +253,7 @@ def _height(node: Node, panel: Panel, rho: float, y: Range) -> arb | None:
             middle = between_ends(*own)
             waiting += [(box, Range(own.low, middle)), (box, Range(middle, own.high))]
         else:
-            waiting += [(part, own) for part in halves_in_disc(box, a, b, is_real(node))]
+            waiting += [(part, own) for part in halves_in_disc(box, a, b, is_real_for(node, own))]
         if not waiting:
             return height.abs_upper()
     return None

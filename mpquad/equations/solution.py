@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 
 import mpquad
+from mpquad.arithmetic.inexact import with_error
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, two_to
 from mpquad.arithmetic.precision import Precision, current_bits, whole_number, working
 from mpquad.arithmetic.printed import RealResult, Result
@@ -433,10 +434,9 @@ class Solution(Shown, Stored):
                 raise PrecisionError("the solution overflows float64 there; give dps a number of digits")
             # With a tol, rounding would add to the error that it allows.
             return list((doubles if self._summary.has_tol else to_right_digits(doubles, errors)).tolist())
-        results = [rounded(value, precision, error, bits) for value, error in zip(values, errors)]
-        for result, error in zip(results, errors):
-            vars(result)["inherited_error"] = error
-        return results
+        return [
+            with_error(rounded(value, precision, error, bits), error) for value, error in zip(values, errors)
+        ]
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a solution is immutable")

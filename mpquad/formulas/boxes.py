@@ -15,7 +15,7 @@ from mpquad.formulas.calculus import derivative, logarithmic_derivative
 from mpquad.formulas.evaluation import ball_at, constant, is_real, touches_cut
 from mpquad.formulas.identities import NoConjugate, conjugate
 from mpquad.formulas.library import FUNCTIONS, JUMPS, PIECEWISE
-from mpquad.formulas.ranges import as_ball, range_of, spanned
+from mpquad.formulas.ranges import Range, as_ball, range_of, spanned
 from mpquad.formulas.tree import Node, X, call
 
 _NO_BOUND = acb(NAN, NAN)
@@ -29,6 +29,13 @@ def on_box(node: Node, centred: bool = False, winds: bool = False, **box: acb) -
     which is used alone, since its neighbours might be on another branch.
     """
     return _Bounds(box, centred, winds).of(node)
+
+
+def is_real_for(node: Node, y: Range) -> bool:
+    """``is_real`` of a kernel, whose parts in y alone may lie on a cut."""
+    return is_real(node) and all(
+        isinstance(range_of(part, y=y), Range) for part in _in_y(node) if is_real(part)
+    )
 
 
 def disc(radius: arb) -> acb:

@@ -1,7 +1,7 @@
 """See which doubles a callable hands to mpmath, and whether it turns a number into one.
 
 Python's profiling hook of this thread shows both, and nothing is patched. The hook removes itself however
-the call ends. Under a profiler nothing is seen.
+the call ends. Under a profiler it sees nothing. Values of solutions are noted without it.
 """
 
 import math
@@ -15,9 +15,9 @@ from typing import Any
 
 import mpmath
 
+from mpquad.arithmetic.inexact import Inexact, listening
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total
 from mpquad.arithmetic.precision import FLOAT_BITS
-from mpquad.arithmetic.printed import Complex, Real
 from mpquad.arithmetic.scalars import to_ball
 from mpquad.tuning import Reading
 
@@ -31,12 +31,16 @@ class Seen:
     doubles: set[float] = field(default_factory=set)
     """Those that are not exact, be they floats or mpmath's numbers."""
     has_floats: bool = False
-    inexact: list[Real | Complex] = field(default_factory=list)
+    inexact: list[Inexact] = field(default_factory=list)
     """Values of a solution, which know their error."""
 
 
 def watched(function: Callable[..., Any], point: tuple[Any, ...], seen: Seen) -> Any:
     """``function(*point)``."""
+    return listening(lambda: _hooked(function, point, seen), seen.inexact)
+
+
+def _hooked(function: Callable[..., Any], point: tuple[Any, ...], seen: Seen) -> Any:
     own = sys._getframe()
 
     def hook(frame: FrameType, event: str, _: object) -> None:
@@ -49,10 +53,7 @@ def watched(function: Callable[..., Any], point: tuple[Any, ...], seen: Seen) ->
 
     if sys.getprofile() is None:
         sys.setprofile(hook)
-    result = function(*point)
-    if getattr(result, "inherited_error", None):
-        seen.inexact.append(result)
-    return result
+    return function(*point)
 
 
 def _is_rounded_double(value: Any) -> bool:
@@ -73,8 +74,6 @@ def _note(frame: FrameType, point: tuple[Any, ...], seen: Seen) -> None:
     name, local = frame.f_code.co_name, frame.f_locals
     seen.converts |= name in ("__float__", "__complex__")
     for value in () if name in _GUESSES else (*local.values(), *_items(local.get("args"))):
-        if isinstance(value, Real | Complex) and value.inherited_error:
-            seen.inexact.append(value)
         for part in (value.real, value.imag) if isinstance(value, complex) else (value,):
             if _is_rounded_double(part) and not any(part is x for x in point):
                 is_tolerance = name in _COMPARISONS and abs(part) < 2.0**-Reading.ROUNDED_BITS
@@ -95,7 +94,7 @@ def constants(seen: list[Seen]) -> set[float]:
 
 def inherited_error(seen: list[Seen]) -> Magnitude:
     """Of the values of solutions, beside their usual size."""
-    values = [value for each in seen for value in each.inexact]
+    values = {id(value): value for each in seen for value in each.inexact}.values()  # however often read
     size = total(magnitude(to_ball(value)) for value in values)
     errors = total(value.inherited_error for value in values if value.inherited_error)
     return errors if size.is_zero else errors / size

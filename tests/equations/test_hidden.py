@@ -1,5 +1,6 @@
 """A solution is right whatever the kernel hides, value by value, and as a function."""
 
+import cProfile
 import pickle
 
 import mpmath
@@ -99,10 +100,17 @@ def test_ordinary_kernels_with_singular_formulas_are_still_solved(kernel):
 
 
 @pytest.mark.slow
-@settings(max_examples=settings().max_examples // 3)
-@given(hidden_equations)
-def test_a_solution_is_right_or_refused(case):
-    assert verdict(*case) != "wrong"
+def test_a_solution_is_right_or_refused_and_mostly_right():
+    verdicts = []
+
+    @settings(max_examples=settings().max_examples // 2)
+    @given(hidden_equations)
+    def search(case):
+        verdicts.append(verdict(*case))
+        assert verdicts[-1] != "wrong"
+
+    search()
+    assert verdicts.count("refused") <= len(verdicts) / 2
 
 
 def test_the_papers_estimate_warns_where_both_rules_miss_a_feature():
@@ -152,6 +160,18 @@ def test_a_solution_is_a_function_for_mpmath():
         with pytest.raises(mq.PrecisionError, match="step"):
             mpmath.diff(rough, 0.5)
         assert 0 != mpmath.diff(lambda y, rough=rough: rough(str(y)), 0.25, h=1e-5) < 1
+
+
+@pytest.mark.parametrize(
+    "use", [lambda v: 2 * v, lambda v: mpmath.fsum([v, v]), lambda v: mpmath.sqrt(4 * v**2)]
+)
+@pytest.mark.parametrize("factor", ["1", "i"])
+def test_a_profiler_does_not_hide_the_error_of_a_solution(use, factor):
+    rough = mq.Fredholm("-1/(pi*(1+(x-y)^2))", factor, (-1, 1)).solve(dps=50, tol=1e-10)
+    plain = mq.integrate(lambda y: use(rough(y)), (0, 1))
+    profiled = cProfile.Profile().runcall(mq.integrate, lambda y: use(rough(y)), (0, 1))
+    assert str(profiled.value) == str(plain.value) and 1e-13 < profiled.error < 1e-8
+    assert pickle.loads(pickle.dumps(rough(0))) == rough(0)
 
 
 def test_an_integral_of_a_solution_claims_no_more_digits_than_that_has():

@@ -149,8 +149,8 @@ MUTATIONS = {
     ),
     "witness: floor of a rounded midpoint": (
         "formulas/branches.py",
-        "        below = int(whole) - (self._sign(self._simplest(z - int(whole))) < 0)\n",
-        "        below = int(ball_at(z, x=real_ball(self._middle)).real.mid().floor().unique_fmpz())\n"
+        "        below = whole - (self._sign(self._simplest(z - whole)) < 0)\n",
+        "        below = whole_in(ball_at(z, x=real_ball(self._middle)).real.mid().floor())\n"
         "        self._sign(z - below - 1)\n"
         "        return ONE * (below - (self._sign(z - below) < 0))\n",
         WITNESS,

@@ -15,6 +15,7 @@ from mpquad.arithmetic.types import Array, Ball, RealScalar
 
 NAN = arb("nan")
 _LARGEST_SHIFT = 2**60
+_LARGEST_WHOLE = arb((1, 2**20))
 
 
 def to_ball(value: Any) -> Ball:
@@ -77,6 +78,12 @@ def power_of_two(log: float) -> arb:
         return arb(0) if log < 0 else arb("inf")
     whole = math.floor(log)
     return (arb(2 ** (log - whole)) * arb((1, whole))).mid()
+
+
+def whole_in(ball: arb) -> int | None:
+    """The one whole number that it holds. FLINT would end the process on one that fills the memory."""
+    whole = ball.unique_fmpz() if abs(ball) < _LARGEST_WHOLE else None
+    return None if whole is None else int(whole)
 
 
 def widened(ball: Ball, radius: arb) -> Ball:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from flint import acb
 
-from mpquad.arithmetic.scalars import real_ball, to_fraction
+from mpquad.arithmetic.scalars import real_ball, to_fraction, whole_in
 from mpquad.errors import PrecisionError
 from mpquad.formulas.algebra import vanishes
 from mpquad.formulas.constants import Finite, ball_of, distance
@@ -191,10 +191,10 @@ class _Stretch:
 
     def _floor(self, z: Node) -> Node:
         """A rounded value proposes it, and signs decide."""
-        whole = (ball_at(z, x=real_ball(self._middle)).real + 0.5).mid().floor().unique_fmpz()
+        whole = whole_in((ball_at(z, x=real_ball(self._middle)).real + 0.5).mid().floor())
         if whole is None:
             raise _Undecided([])
-        below = int(whole) - (self._sign(self._simplest(z - int(whole))) < 0)
+        below = whole - (self._sign(self._simplest(z - whole)) < 0)
         if self._sign(self._simplest(z - below)) < 0 or self._sign(self._simplest(z - below - 1)) >= 0:
             raise _Undecided([])
         return ONE * below

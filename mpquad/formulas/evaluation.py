@@ -11,7 +11,7 @@ import numpy as np
 from flint import acb, arb
 
 from mpquad.arithmetic.precision import FLOAT_BITS, current_bits, working
-from mpquad.arithmetic.scalars import as_doubles, real_ball, to_ball, to_python
+from mpquad.arithmetic.scalars import as_doubles, real_ball, to_ball, to_python, whole_in
 from mpquad.arithmetic.types import Array, Ball, RealScalar
 from mpquad.formulas.library import BRANCHED, FUNCTIONS, JUMPS, has_cut, power
 from mpquad.formulas.ties import extent, measured, settled, sign_of
@@ -62,8 +62,8 @@ def _constant(node: Node, bits: int) -> Ball:
     place = 0 if node.op == "pow" else -1
     z, ball = node.args[place], constant(node.args[place])
     if node.op in JUMPS and not ball.is_exact() and ball.imag.contains(0):
-        whole = ball.real.unique_fmpz() if node.op in ("floor", "ceil") else 0
-        if whole is not None and ball.contains(whole) and (side := constant_sign(z - int(whole))) is not None:
+        whole = whole_in(ball.real) if node.op in ("floor", "ceil") else 0
+        if whole is not None and ball.contains(whole) and (side := constant_sign(z - whole)) is not None:
             args[0] = arb(whole) + side / 2
     for edge, inside in _edges(node) if isinstance(ball, arb) and not ball.is_exact() else ():
         if ball.contains(edge) and (side := constant_sign(z - edge)) in (0, inside):
@@ -205,7 +205,7 @@ def _from_mpmath(constant: Callable[..., RealScalar]) -> arb:
 
 
 def _on_jump(tie: arb, value: Ball) -> Ball:
-    whole = value.real.unique_fmpz() if value.rad() < tie and value.imag.contains(0) else None
+    whole = whole_in(value.real) if value.rad() < tie and value.imag.contains(0) else None
     return value if whole is None else arb(whole)
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from flint import arb
 
 from mpquad.arithmetic.precision import ROUGH_BITS, working
+from mpquad.arithmetic.scalars import whole_in
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas import tree
 from mpquad.formulas.algebra import vanishes
@@ -139,10 +140,10 @@ def _sheet(node: Node, x: Range, y: Range, signs: Mapping[Node | None, int]) -> 
     if not isinstance(values, Range):
         raise _Breaks
     if op in ("floor", "ceil"):
-        whole = values.low.floor().unique_fmpz()
+        whole = whole_in(values.low.floor())
         if whole is None or values.high > whole + 1:
             raise _Breaks
-        return tree.number(int(whole) + (op == "ceil"))
+        return tree.number(whole + (op == "ceil"))
     sign = (values.low >= 0) - (values.high <= 0)
     if not sign and values.low != values.high:
         if switch in signs:

@@ -163,9 +163,14 @@ def sampled(
                 work.evaluations += integrand.evaluations
             if Magnitude.ZERO < outcome.size < two_to(-Approach.ABSURD) and not outcome.diverges:
                 return arb(0, two_to(-Approach.ABSURD).ball())
-            if outcome.trouble or outcome.error > max(outcome.size >> bits // 2, target):
+            error, is_noise = (
+                outcome.error + (outcome.size >> bits),
+                outcome.error > outcome.size >> bits // 2,
+            )
+            if outcome.trouble or (is_noise and Magnitude.ZERO < target < error):
                 return None
-            error = outcome.error + (outcome.size >> bits)
+            if is_noise:  # other pieces will show whether that matters
+                return widened(outcome.value, error.ball())
             if error <= target or bits > wanted + Ties.SUM_BITS or (target.is_zero and bits > wanted):
                 return widened(outcome.value, error.ball())
             bits += math.ceil(min(error.bits_above(target), max(wanted, bits))) + Bounding.SPARE_BITS

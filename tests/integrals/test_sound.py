@@ -243,6 +243,12 @@ def test_a_value_that_cancels_too_far_is_not_called_infinite():
         mq.integrate("log(1-erf(x))", (90, 100), 15)
 
 
+def test_a_whole_number_that_would_fill_the_memory_is_not_formed():
+    assert mq.integrate("min(floor(exp(1e12*x)), 1)", (1, 2), 15).value == 1
+    with pytest.raises(mq.MpquadError):
+        mq.integrate("frac(exp(1e12*x))", (1, 2), 15, max_evaluations=3000)
+
+
 def test_two_cases_of_a_letter_earn_a_warning():
     with pytest.warns(mq.MpquadWarning, match="T and t"):
         mq.integrate("exp(-T*t)", (0, 1), 15)

@@ -28,7 +28,7 @@ from mpquad.inputs.text import Formula
 from mpquad.integrals.adaptive import Subdivision
 from mpquad.meshes.interiors import has_rule, one_value, ordinary_point
 from mpquad.meshes.panels import Edge, Panel, dyadic_near
-from mpquad.meshes.pieces import EndPiece, Piece, span
+from mpquad.meshes.pieces import EndPiece, Piece, needs_grading, span
 from mpquad.meshes.sampling import Integrand
 from mpquad.meshes.worklist import Worklist
 from mpquad.tuning import GUARD_BITS, Approach, Bounding, Integration, Stalling, Ties
@@ -40,7 +40,11 @@ _SCALE_FREE = (*OPERATORS, *PIECEWISE, *BRANCHED, "real", "pow")
 def estimate_if_stalled(work: Worklist, piece: Piece, target: Magnitude) -> bool:
     """Whether samples have settled a finite panel, or a sliver that has no series."""
     node, panel, is_sliver = piece.node, piece.panel, isinstance(piece, EndPiece)
-    is_due = piece.failures >= Stalling.STRIDE and piece.failures % Stalling.STRIDE == 0
+    is_due = (
+        piece.failures >= Stalling.STRIDE
+        and piece.failures % Stalling.STRIDE == 0
+        and not needs_grading(piece)
+    )
     if not (is_sliver or not piece.is_proved or is_due):
         return False
     value, lost = one_value(work, node, panel)

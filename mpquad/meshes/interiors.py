@@ -28,6 +28,7 @@ from mpquad.meshes.pieces import (
     Piece,
     cut_point,
     has_singular_edge,
+    needs_grading,
     part_of,
     span,
     spread_octaves,
@@ -55,8 +56,7 @@ def improve_panel(work: Worklist, piece: Piece, target: Magnitude) -> None:
     ):
         # A cut of our own may have hit a singular point before the formula's zeros were known.
         singular = [
-            (is_new or edge.is_suspect) and _is_singular(work, piece, side)
-            for side, edge in enumerate(panel.edges)
+            (is_new or edge.is_suspect) and _is_singular(piece, side) for side, edge in enumerate(panel.edges)
         ]
         if any(singular):
             left, right = (
@@ -86,13 +86,13 @@ def _resolved_on(piece: Piece, node: Node) -> Resolved:
     return found
 
 
-def _is_singular(work: Worklist, piece: Piece, side: int) -> bool:
-    """Where digits cancel all over the panel, an edge may just look so."""
+def _is_singular(piece: Piece, side: int) -> bool:
+    """Where digits cancel, an edge may just look so."""
     if not has_singular_edge(piece, side):
         return False
-    lost = one_value(work, piece.node, piece.panel)[1]
-    with working(current_bits() + 4 * lost):
-        return not lost or has_singular_edge(piece, side)
+    hidden = min(height(piece.node, x=ball_of(piece.panel.anchor(side))), Raising.MOST_FORMULA_BITS)
+    with working(current_bits() + math.ceil(2 * hidden)):
+        return hidden < GUARD_BITS or has_singular_edge(piece, side)
 
 
 def _has_no_value_at_an_end(piece: Piece) -> bool:
@@ -162,8 +162,7 @@ def _without_small_terms(work: Worklist, piece: Piece, target: Magnitude) -> boo
 def _by_gauss(work: Worklist, piece: Piece, node: Node, target: Magnitude, extra: Ball | int = 0) -> bool:
     """Whether a rule of a bearable size reaches the target."""
     panel, envelope = piece.panel, work.envelope
-    octaves = spread_octaves(piece) if node.variables else 0
-    if octaves > math.log2(Bounding.GRADING) + 0.1 and not work.size.is_zero:
+    if node.variables and needs_grading(piece) and not work.size.is_zero:
         return False
     sample, lost = one_value(work, node, panel)
     with working(current_bits() + lost):
@@ -185,7 +184,7 @@ def _by_gauss(work: Worklist, piece: Piece, node: Node, target: Magnitude, extra
         may_centre = piece.failures >= Bounding.FAILURES_TO_CENTRE and has_repeated_variable(node)
         for centred in (False, True) if may_centre else (False,):
             around = _around(work, node, panel, centred)
-            if not target.is_zero and (ellipse := around.best(target, most, octaves > 1.5)):
+            if not target.is_zero and (ellipse := around.best(target, most, spread_octaves(piece) > 1.5)):
                 n = ladder(ellipse.nodes_for(target, width))
                 return _accept(work, piece, node, n, extra, target, ellipse.error(n, width))
     work.size = max(work.size, piece.size)

@@ -142,6 +142,11 @@ def spread_octaves(piece: Piece) -> float:
     return abs(far.bits_above(near))
 
 
+def needs_grading(piece: Piece) -> bool:
+    """Then it is split without a look at its bounds."""
+    return spread_octaves(piece) > math.log2(Bounding.GRADING) + 0.1
+
+
 def has_singular_edge(piece: Piece, side: int) -> bool:
     """Or so nearly singular that a series costs less than grading."""
     point = ball_of(piece.panel.anchor(side))

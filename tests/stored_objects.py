@@ -62,6 +62,8 @@ BUILDERS = {
     "recurrence": lambda: mq.RecurrenceMeasure(0, "k/2", mass="sqrt(pi)"),
     "recurrence_list": lambda: mq.RecurrenceMeasure([0, 0, 0], [2, "1/3", "4/15"], (-1, 1)),
     "discrete": lambda: mq.DiscreteMeasure([0, "pi", 1], [1, 2, "1/3"]).normalized(),
+    "built": lambda: (2 * mq.Laguerre().times("1+x").affine(1, "-pi") + mq.Legendre()).normalized(),
+    "tabulated": lambda: mq.TableMeasure([0, 1, "pi"], [0, 2, "1/3"]),
     "support": lambda: mq.Legendre((0, "pi/2")).support,
     "rule": lambda: mq.weighted_averaged(mq.Jacobi("-1/4", "4/5"), 3),
     "rule_float64": lambda: used(mq.gauss(mq.Laguerre(), 200, "float64")),
@@ -84,6 +86,8 @@ BUILDERS = {
         ["y", exponential], dps="float64", max_nodes=500
     )[1],
     "solution_on_domain": lambda: mq.Fredholm("exp(-x-y)", 1, mq.Laguerre()).solve(dps=15, domain=(0, "pi")),
+    "solution_volterra": lambda: mq.Volterra("x*y", 1, UNIT).solve(dps=15),
+    "solution_proved": lambda: mq.Fredholm("exp(x*y)/4", 1, UNIT).solve(dps=15, certify=True),
     "failure": lambda: failure(lambda: mq.integrate("1/x", UNIT)),
     "study": lambda: mq.study("cosh(x)", mq.Hermite(), sizes=[2, 4], rules=["gauss", "star"], dps=20),
     "table": lambda: mq.Table("title", ["m", "error"], [["2", "1e-3"]], [("fact", "text")]),

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import signatures
 from cases import DATA
+from scipy import stats
 from stored_objects import BUILDERS
 
 import mpquad as mq
@@ -48,6 +49,12 @@ def behaviour(thing):
 @pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_stored_object_is_like_a_new_one(path):
     assert behaviour(pickle.loads(path.read_bytes())) == behaviour(BUILDERS[path.stem]())
+
+
+def test_a_poisson_law_that_was_stored_as_its_recurrence_keeps_its_rules():
+    stored = pickle.loads((DATA / "poisson_v1.pickle").read_bytes())
+    law = mq.from_scipy(stats.poisson(3))
+    assert stored == law and isinstance(law, type(stored)) and mq.gauss(stored, 3) == mq.gauss(law, 3)
 
 
 def test_old_pickles_load_in_a_process_that_has_imported_nothing():

@@ -173,8 +173,9 @@ class IntegralEnds(Ends):
 
         def point(n: int, precision: int) -> Finite:
             with working(precision + 2 * n.bit_length() + GUARD_BITS):
-                reach = n * step
-                return end.end.at(to_fraction(reach if end.panel.open_side is not None else 1 / reach))
+                return end.end.at(
+                    to_fraction(n * step if end.panel.open_side is not None else 1 / (n * step))
+                )
 
         def stretch(start: int, stop: int, precision: int) -> Outcome:
             return self._between(end.node, point(start, precision), point(stop, precision), precision)

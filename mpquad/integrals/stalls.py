@@ -167,10 +167,8 @@ def sampled(
                 work.evaluations += integrand.evaluations
             if Magnitude.ZERO < outcome.size < two_to(-Approach.ABSURD) and not outcome.diverges:
                 return arb(0, two_to(-Approach.ABSURD).ball())
-            error, is_noise = (
-                outcome.error + (outcome.size >> bits),
-                outcome.error > outcome.size >> bits // 2,
-            )
+            error = outcome.error + (outcome.size >> bits)
+            is_noise = outcome.error > outcome.size >> bits // 2
             if outcome.trouble or (is_noise and Magnitude.ZERO < target < error):
                 return None
             if is_noise:  # other pieces will show whether that matters

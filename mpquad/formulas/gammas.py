@@ -7,7 +7,9 @@ from functools import partial
 
 from flint import acb, arb
 
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to
 from mpquad.arithmetic.scalars import NAN
+from mpquad.arithmetic.types import Ball
 from mpquad.formulas.entries import (
     HALF,
     Entry,
@@ -32,6 +34,7 @@ from mpquad.formulas.entries import (
     sqrt,
 )
 from mpquad.formulas.tree import EULER, IMAGINARY_UNIT as I, ONE, PI, ZERO, Node, call, combine
+from mpquad.tuning import Approach
 
 _OF_CI = ONE, ONE, 2 * ONE, 2 * ONE, 3 * HALF
 _e1, _digamma, _loggamma = partial(call, "expint", ONE), partial(call, "digamma"), partial(call, "loggamma")
@@ -39,6 +42,12 @@ _e1, _digamma, _loggamma = partial(call, "expint", ONE), partial(call, "digamma"
 
 def _stirling(z: Node) -> Node:
     return (z - HALF) * log(z) - z + log(2 * PI) / 2 + call("stirling", ZERO, 1 / z)
+
+
+def _log_of_gamma(z: Ball) -> Ball:
+    """FLINT ends the process on an imaginary part with an exponent of 30 digits, unless that is blurred."""
+    is_absurd = Magnitude.ZERO < magnitude(z.imag) < two_to(-Approach.ABSURD)
+    return of_z("lgamma")(acb(z.real, arb(0, z.imag.abs_upper())) if is_absurd else z)
 
 
 def _erfc_far(z: Node, side: int) -> Node | None:
@@ -93,7 +102,7 @@ ENTRIES = {
         hides=off_the_axis,
     ),
     "loggamma": Entry(
-        of_z("lgamma"),
+        _log_of_gamma,
         from_scipy("loggamma"),
         _digamma,
         at_poles,

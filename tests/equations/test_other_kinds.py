@@ -210,3 +210,8 @@ def test_equations_and_solutions_pickle():
         solution = equation.solve(dps=8)
         for thing in (equation, solution, solution[1] if equation is system else solution):
             assert str(pickle.loads(pickle.dumps(thing))) == str(thing)
+
+
+def test_newton_is_damped_where_full_steps_would_swing_for_ever():
+    solution = mq.Urysohn("100*atan(f)", "1 + 25*pi", UNIT).solve(start=50, dps=20)
+    assert error(solution("1/3"), 1) < 1e-19

@@ -249,6 +249,11 @@ def test_a_whole_number_that_would_fill_the_memory_is_not_formed():
         mq.integrate("frac(exp(1e12*x))", (1, 2), 15, max_evaluations=3000)
 
 
+def test_a_vanishing_imaginary_part_does_not_end_the_process():
+    value = mq.gauss((0, 2), 1, 15)("loggamma(pi + I*exp(-1e30*x))")
+    assert error(value, exact(lambda: 2 * mpmath.loggamma(pi))) < 1e-14
+
+
 def test_two_cases_of_a_letter_earn_a_warning():
     with pytest.warns(mq.MpquadWarning, match="T and t"):
         mq.integrate("exp(-T*t)", (0, 1), 15)

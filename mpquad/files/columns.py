@@ -129,7 +129,8 @@ def _with_empty_cells(lines: list[Line]) -> list[Line]:
         rows = [replace(row, fields=[*row.fields[:least], note]) for row, note in zip(rows, notes)]
     width = len(header) if is_delimited else 0
     return lines[:start] + [
-        replace(row, fields=row.fields + [""] * (width - len(row.fields))) for row in rows
+        replace(row, fields=row.fields + [""] * (width - len(row.fields))) if len(row.fields) < width else row
+        for row in rows
     ]
 
 

@@ -78,9 +78,9 @@ def split_lines(text: str) -> tuple[list[Line], list[Line]]:
 
 def _tabs_align(tabbed: list[tuple[Line, str]]) -> bool:
     """Whether runs of tabs just line the numbers up. Otherwise two in a row hold an empty cell."""
-    rows = [(line, text) for line, text in tabbed if any(map(is_number, line.fields))]
-    if not any("" in line.fields for line, _ in rows):
+    if not any("" in line.fields and any(map(is_number, line.fields)) for line, _ in tabbed):
         return False
+    rows = [(line, text) for line, text in tabbed if any(map(is_number, line.fields))]
     width = sum(map(bool, rows[0][0].fields))
 
     def starts(text: str, size: int) -> tuple[int, ...]:

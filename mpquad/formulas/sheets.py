@@ -144,7 +144,7 @@ def _sheet(node: Node, x: Range, y: Range, signs: Mapping[Node | None, int]) -> 
         if whole is None or values.high > whole + 1:
             raise _Breaks
         return tree.number(whole + (op == "ceil"))
-    sign = (values.low >= 0) - (values.high <= 0)
+    sign = values.weak_sign
     if not sign and values.low != values.high:
         if switch in signs:
             sign = signs[switch]

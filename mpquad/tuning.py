@@ -377,7 +377,7 @@ class Accepting:
 class Spectra:
     """How are eigenvalues found, and when are they taken to be equal, or absent?"""
 
-    BATCH = 24  # values at a time: FLINT's own eigensolver takes their cube
+    GROUP = 16  # values at a time: FLINT's own eigensolver takes their cube
     SPREAD_BITS = 22  # within a batch, so that doubles leave each of them 30 bits
     GAP_BITS = 28  # below its largest, to the next value: a Newton step then gains 25 bits
     LEAST_GAIN_BITS = 2  # of a step; less is rounding, or no convergence

@@ -183,7 +183,7 @@ MUTATIONS = {
     ),
     "eigenpairs: a vector lacks its parts along earlier batches": (
         "arithmetic/eigen.py",
-        "right = right + product(each.V, np.hstack(parts))",
+        "right = right + product(batch.V, np.vstack(parts))",
         "pass",
         SAFEGUARDS,
     ),

@@ -1,7 +1,8 @@
 """The largest eigenvalues of a matrix, each right to the working precision beside the matrix's norm.
 
-LAPACK's Schur form gives an invariant subspace for a batch of them, and Newton's method refines it. The batch
-is then projected out, so that doubles can see the next one, however small that is.
+LAPACK's Schur form gives an invariant subspace for each group of them, and Newton's method refines it. The
+batch of all groups that doubles resolve is then projected out, so that they can see the next one, however
+small that is.
 """
 
 import math
@@ -10,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpquad import progress
+from mpquad.arithmetic.fixed import Fixed
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes
 from mpquad.arithmetic.matrices import eigenvectors, inverse, product
 from mpquad.arithmetic.scalars import as_balls, as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
-from mpquad.tuning import Spectra
+from mpquad.tuning import GUARD_BITS, Spectra
 
 
 @dataclass(frozen=True)
@@ -33,36 +35,48 @@ class Eigensystem:
     is_exhausted: bool
     """Whether rounding errors are all that is left of the matrix."""
     batches: "list[_Batch]"
+    """All but the last."""
 
     def projected(self, vectors: Array) -> Array:
         """Column k without its parts along the batches before that of value k, which w[k] does not see."""
         vectors, start = vectors.copy(), 0
-        for batch in self.batches[:-1]:
-            start += len(batch.B)
+        for batch in self.batches:
+            start += batch.V.shape[1]
             vectors = vectors.astype(np.result_type(vectors, batch.V))
             vectors[:, start:] -= product(batch.V, product(batch.U, vectors[:, start:]))
         return vectors
 
 
 @dataclass(frozen=True)
-class _Batch:
-    """M V = V B and U V = I; U is near the left invariant subspace."""
+class _Group:
+    """M V = V B, and U is near the left invariant subspace."""
 
     V: Array
     B: Array
+    U: Array
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Groups that are projected out together: U V = I."""
+
+    groups: list[_Group]
+    V: Array
     U: Array
     UM: Array
 
 
 def leading(matrix: Array, count: int, system: System) -> Eigensystem:
     """At least ``count``, unless the rest drown in rounding errors or are too ill conditioned."""
-    rest, batches, found = system.settled(matrix), list[_Batch](), list[tuple[Array, Array, Array]]()
+    rest, groups, batches = _held(matrix, system), list[_Group](), list[_Batch]()
     norm, others, is_exhausted = Magnitude.ZERO, system.vector([]), False
-    while sum(len(values) for values, _, _ in found) < count:
+    found = list[tuple[Array, Array, Array]]()
+    while (wanted := count - sum(len(values) for values, _, _ in found)) > 0:
         progress.report(f"eigenvalues of order {len(matrix)}")
-        if batches:
-            rest = system.settled(rest - product(batches[-1].V, batches[-1].UM))
-        doubles, unit = normalised(rest)
+        if groups:
+            batch, rest = _deflated(rest, groups, system)
+            batches.append(batch)
+        doubles, unit = rest.normalised() if isinstance(rest, Fixed) else normalised(rest)
         size = unit * magnitude(math.sqrt(np.linalg.norm(doubles, 1) * np.linalg.norm(doubles, np.inf)))
         norm = max(norm, size)
         if size <= norm >> (
@@ -70,17 +84,36 @@ def leading(matrix: Array, count: int, system: System) -> Eigensystem:
         ):
             others, is_exhausted = system.vector([size.ball()]), True
             break
-        wanted = count - sum(len(each[0]) for each in found)
-        batch, others = _batch(rest, doubles, unit, wanted, system)
-        if batch is None and wanted > 1:  # the trouble may lie in the later ones
-            batch, others = _batch(rest, doubles, unit, 1, system)
-        if batch is None:
+        groups, others = _Schur(rest, doubles, unit, system).groups(wanted)
+        if not groups:
             break
-        found.append(_pairs(batch, batches, system))
-        batches.append(batch)
+        found += [_pairs(group, batches, system) for group in groups]
     empty = system.vector([]), np.empty((len(matrix), 0), matrix.dtype), np.empty((0, len(matrix)))
     values, right, left = (np.concatenate(each, axis) for axis, each in zip((0, 1, 0), zip(empty, *found)))
+    batches = batches if groups else batches[:-1]
     return Eigensystem(values, right, left, others, norm, magnitudes(others).largest(), is_exhausted, batches)
+
+
+def _held(matrix: Array, system: System) -> Array | Fixed:
+    return matrix if system.is_float else _fixed(matrix, system)
+
+
+def _fixed(balls: Array, system: System) -> Fixed:
+    unit = normalised(balls)[1]
+    unit = Magnitude.ONE if unit.is_zero else unit
+    return Fixed.of_balls(balls, unit << 1, unit >> (system.bits + math.log2(max(balls.shape))))
+
+
+def _deflated(matrix: Array | Fixed, groups: list[_Group], system: System) -> tuple[_Batch, Array | Fixed]:
+    """(I - V U) M, which keeps the other values."""
+    v, u = np.hstack([each.V for each in groups]), np.vstack([each.U for each in groups])
+    if not isinstance(matrix, Fixed):
+        u = product(inverse(product(u, v)), u)
+        return _Batch(groups, v, u, um := u @ matrix), matrix - v @ um
+    floor, short = matrix.normalised()[1] >> (system.bits + GUARD_BITS), Fixed.of_doubles(*normalised(u))
+    factor = inverse(product(u := short.balls(), v))
+    um = _fixed(factor, system).times(short.times(matrix, floor), floor)
+    return _Batch(groups, v, product(factor, u), um.balls()), matrix - _fixed(v, system).times(um, floor)
 
 
 def evening_factors(matrix: Array) -> Array:
@@ -110,42 +143,64 @@ def _lifted(doubles: Array, unit: Magnitude, system: System) -> Array:
     return np.asarray(as_balls(doubles.ravel()).reshape(doubles.shape) * unit.ball())
 
 
-def _batch(
-    matrix: Array, doubles: Array, unit: Magnitude, wanted: int, system: System
-) -> tuple[_Batch | None, Array]:
-    """The leading one, and the values that come after it; or None, and the leading values."""
-    from scipy.linalg import get_lapack_funcs, schur
+class _Schur:
+    def __init__(self, matrix: Array | Fixed, doubles: Array, unit: Magnitude, system: System) -> None:
+        """The matrix is about the ``doubles`` times the ``unit``."""
+        from scipy.linalg import get_lapack_funcs, schur
 
-    t, q = schur(doubles, check_finite=False)
-    values = _diagonal(t)
-    order = np.argsort(-np.abs(values), kind="stable")
-    p = _cut(np.abs(values[order]), len(t) if system.is_float else Spectra.BATCH, wanted)
-    first, after = (_lifted(values[order[k : k + Spectra.BATCH]], unit, system) for k in (0, p))
-    trsen, trsyl = get_lapack_funcs(("trsen", "trsyl"), [t])
-    t, q, *_, failed = trsen(np.isin(np.arange(len(t)), order[:p]), t, q, job="N")
-    if failed or not values.any():
-        return None, first
+        self._matrix, self._unit, self._system = matrix, unit, system
+        self._t, self._q = schur(doubles, check_finite=False)
+        self._trsen, self._trsyl = get_lapack_funcs(("trsen", "trsyl"), [self._t])
 
-    def sylvester(a: Array, b: Array, c: Array) -> Array:
+    def groups(self, wanted: int) -> tuple[list[_Group], Array]:
+        """The leading ones, and the values that come after them."""
+        values, groups, start = _diagonal(self._t), list[_Group](), 0
+        order = np.argsort(-np.abs(values), kind="stable")
+        moduli, most = np.abs(values[order]), len(values) if self._system.is_float else Spectra.GROUP
+        while start < min(wanted, len(values)) and values.any():
+            stop, first = (_cut(moduli, start, most, own) for own in (wanted, 1))
+            if start and not _is_resolved(moduli, stop):
+                break
+            group = self._group(order[start:stop])
+            if group is None and first < stop and not start:  # the trouble may lie in the later ones
+                group, stop, wanted = self._group(order[:first]), first, first
+            if group is None:
+                break
+            groups, start = [*groups, group], stop
+        return groups, _lifted(values[order[start : start + Spectra.GROUP]], self._unit, self._system)
+
+    def _sylvester(self, a: Array, b: Array, c: Array) -> Array:
         """a x - x b = c."""
-        x, scale, _ = trsyl(a, b, c, isgn=-1) if c.size else (c, 1, 0)
+        x, scale, _ = self._trsyl(a, b, c, isgn=-1) if c.size else (c, 1, 0)
         return np.asarray(x / scale)
 
-    (t11, t12), t22, (q1, q2) = np.split(t[:p], [p], axis=1), t[p:, p:], np.split(q, [p], axis=1)
-    v, b = _lifted(q1, Magnitude.ONE, system), _lifted(t11, unit, system)
-    times, previous = system.matrix(matrix), Magnitude.INFINITE
-    while not system.is_float:
-        residual, size = normalised(times @ v - product(v, b))
-        if size <= unit >> system.bits or size > previous >> Spectra.LEAST_GAIN_BITS:
-            if size > unit >> (system.bits - Spectra.NOISE_BITS):
-                return None, first
-            break
-        step, previous = sylvester(t22, t11, -q2.conj().T @ residual), size
-        v = system.settled(v + _lifted(q2 @ step, size / unit, system))
-        b = system.settled(b + _lifted(q1.conj().T @ residual + t12 @ step, size, system))
-    u = _lifted(q1.conj().T + sylvester(t11, t22, t12) @ q2.conj().T, Magnitude.ONE, system)
-    u = product(inverse(product(u, v)), u)
-    return _Batch(v, b, u, product(u, matrix)), after
+    def _group(self, chosen: Array) -> _Group | None:
+        """Each step updates the residual M V - V B exactly, so only its own few digits are multiplied."""
+        matrix, unit, system, p = self._matrix, self._unit, self._system, len(chosen)
+        t, q, *_, failed = self._trsen(np.isin(np.arange(len(matrix)), chosen), self._t, self._q, job="N")
+        if failed:
+            return None
+        t11, t12, t22, q1, q2 = t[:p, :p], t[:p, p:], np.asfortranarray(t[p:, p:]), q[:, :p], q[:, p:]
+        u = q1.conj().T + self._sylvester(t11, t22, t12) @ q2.conj().T
+        if not isinstance(matrix, Fixed):
+            return _Group(q1, _lifted(t11, unit, system), u)
+        v, b = Fixed.of_doubles(q1, Magnitude.ONE), Fixed.of_doubles(t11, unit)
+        floor, previous = unit >> (system.bits + Spectra.NOISE_BITS), Magnitude.INFINITE
+        exact = matrix.times(v, floor) - v.times(b, floor)
+        while True:
+            residual, size = exact.normalised()
+            if size <= unit >> system.bits or size > previous >> Spectra.LEAST_GAIN_BITS:
+                break
+            step, previous = self._sylvester(t22, t11, -(q2.conj().T @ residual)), size
+            if not np.isfinite(step).all():
+                break
+            dv = Fixed.of_doubles(q2 @ step, size / unit)
+            db = Fixed.of_doubles(q1.conj().T @ residual + t12 @ step, size)
+            v, b, exact = v + dv, b + db, exact - v.times(db, floor)
+            exact += matrix.times(dv, floor) - dv.times(b, floor)
+        if size > unit >> (system.bits - Spectra.NOISE_BITS):
+            return None
+        return _Group(v.balls(), b.balls(), u)
 
 
 def _diagonal(t: Array) -> Array:
@@ -156,26 +211,39 @@ def _diagonal(t: Array) -> Array:
     return values
 
 
-def _cut(moduli: Array, most: int, wanted: int) -> int:
-    """The size of a batch. It ends at a gap, and holds no value that doubles resolve poorly."""
+def _cut(moduli: Array, start: int, most: int, wanted: int) -> int:
+    """The end of a group. It is at a gap, and if it can be, before values that doubles resolve poorly."""
     gaps = moduli - np.append(moduli[1:], 0)
-    sizes = [*(np.flatnonzero(gaps >= moduli[0] * 2.0**-Spectra.GAP_BITS) + 1).tolist(), len(moduli)]
-    good = [p for p in sizes if p <= most and moduli[p - 1] >= moduli[0] * 2.0**-Spectra.SPREAD_BITS]
-    return int(next((p for p in good if p >= wanted), good[-1] if good else sizes[0]))
+    ends = [*(np.flatnonzero(gaps >= moduli[0] * 2.0**-Spectra.GAP_BITS) + 1).tolist(), len(moduli)]
+    ends = [end for end in ends if end > start]
+    good = [end for end in ends if end - start <= most and _is_resolved(moduli, end)]
+    return int(next((end for end in good if end >= wanted), good[-1] if good else ends[0]))
 
 
-def _pairs(batch: _Batch, earlier: list[_Batch], system: System) -> tuple[Array, Array, Array]:
+def _is_resolved(moduli: Array, count: int) -> bool:
+    return bool(moduli[count - 1] >= moduli[0] * 2.0**-Spectra.SPREAD_BITS)
+
+
+def _pairs(group: _Group, earlier: list[_Batch], system: System) -> tuple[Array, Array, Array]:
     """Its values and vectors, those on the right with the parts that the projections removed."""
-    values, vectors = eigenvectors(batch.B)
-    right = product(batch.V, vectors)
-    for each in reversed(earlier):
-        images, unit = product(each.UM, right), np.eye(len(each.B), dtype=int)
-        parts = [product(inverse(unit * value - each.B), images[:, [k]]) for k, value in enumerate(values)]
-        right = right + product(each.V, np.hstack(parts))
+    values, vectors = eigenvectors(group.B)
+    right = product(group.V, vectors)
+    for batch in reversed(earlier):
+        ends = np.cumsum([len(each.B) for each in batch.groups])
+        images = np.split(product(batch.UM, right), ends[:-1])
+        parts = [_shifted_solve(each.B, values, own) for each, own in zip(batch.groups, images)]
+        right = right + product(batch.V, np.vstack(parts))
     lengths = system.vector(abs(system.inner(column, column)) ** 0.5 for column in right.T)
     try:
-        left = product(inverse(vectors) * lengths[:, None], batch.U)
+        u = _lifted(group.U, Magnitude.ONE, system)
+        left = product(product(inverse(vectors) * lengths[:, None], inverse(product(u, group.V))), u)
         left = np.nan_to_num(as_doubles(left) if left.dtype == object else left, nan=np.inf)
     except ZeroDivisionError:  # a defective value
-        left = np.full(batch.U.shape, 2.0 ** min(system.bits, Spectra.SAFE_OCTAVES))
+        left = np.full(group.U.shape, 2.0 ** min(system.bits, Spectra.SAFE_OCTAVES))
     return values, system.settled(right / lengths), left
+
+
+def _shifted_solve(matrix: Array, values: Array, sides: Array) -> Array:
+    """Column k solves (values[k] - matrix) x = sides[:, k]."""
+    unit = np.eye(len(matrix), dtype=int)
+    return np.hstack([product(inverse(unit * z - matrix), sides[:, [k]]) for k, z in enumerate(values)])

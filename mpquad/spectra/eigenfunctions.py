@@ -45,12 +45,13 @@ def anchors_of(discrete: Discretisation) -> Rows:
     return discrete.rows_at(discrete.system.vector(right - (right - left) * share for share in _ANCHORS))
 
 
-def orthonormal(discrete: Discretisation, anchors: Rows, vectors: Array, values: Array) -> list[Array]:
-    """A basis of the span of the columns; real, if the kernel and their common value are."""
+def orthonormal(
+    discrete: Discretisation, anchors: Rows, vectors: Array, values: Array, is_real: bool
+) -> list[Array]:
+    """A basis of the span of the columns; real, if the kernel ``is_real`` and their common value too."""
     system, masses = discrete.system, _masses(discrete)
     value = values[0]
     candidates = [_turned(discrete, anchors, column, value) for column in vectors.T]
-    is_real = not any(system.complex_entries(discrete.block(part, part)).any() for part in PARTS)
     imaginary = [magnitude(to_ball(value).imag) for value in values]
     spread = max(magnitudes(values - values[0]).largest() << 1, magnitude(values[0]) >> system.bits / 2)
     if is_real and min(imaginary) <= spread:

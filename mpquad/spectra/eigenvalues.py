@@ -229,12 +229,20 @@ class Spectrum:
         cluster = next(own for own in self._clusters if k in own)
         if k not in self._vectors:
             basis = orthonormal(
-                self.discrete, self._anchors, self._right[:, cluster], self.found.values[cluster]
+                self.discrete,
+                self._anchors,
+                self._right[:, cluster],
+                self.found.values[cluster],
+                self._is_real,
             )
             self._vectors.update(zip(cluster, basis))
         value, gain = self.found.values[k], self._gain(cluster)
         solved = replace(self.conditioning, amplification=self.found.norm / magnitude(value) * gain)
         return eigenfunctions(self.discrete, self.blocks, solved, value, self._vectors[k], gain)
+
+    @cached_property
+    def _is_real(self) -> bool:
+        return not any(self._system.complex_entries(self.discrete.block(part, part)).any() for part in PARTS)
 
     @cached_property
     def _anchors(self) -> Rows:

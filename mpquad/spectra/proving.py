@@ -118,9 +118,13 @@ def enclosed_eigenvalues(
 def _balls(problem: Problem, refined: Refined[Spectrum], goal: Goal, budget: Budget) -> list[Ball]:
     spectrum, size, tolerance = refined.candidate, len(problem.sides), proved_tolerance(goal)
     with spectrum.discrete.system.active():
-        sizes, functions = magnitudes(spectrum.values), spectrum.interpolants.functions
+        sizes = magnitudes(spectrum.values)
     error = min(sizes) * tolerance >> Proving.SPARE_BITS
     aim, equation = Aim(power_of_two(error), power_of_two(sizes.largest())), _windowed(problem, error)
+    ground = eigenvalues.Groundwork(equation, len(sizes), aim, budget)
+    ground.reach(min(sizes).ball())
+    with spectrum.discrete.system.active():
+        functions = spectrum.interpolants.functions
     # The error of a symmetric kernel's eigenvalue is the square of its function's.
     spread = sizes.largest() / min(sizes)
     floor = (tolerance >> Proving.SPARE_BITS) ** (
@@ -140,7 +144,7 @@ def _balls(problem: Problem, refined: Refined[Spectrum], goal: Goal, budget: Bud
         ]
         return [
             ball.real if ball.imag.is_zero() else ball
-            for ball in eigenvalues.prove(equation, pairs, aim, budget)
+            for ball in eigenvalues.prove(equation, pairs, aim, budget, ground)
         ]
 
 

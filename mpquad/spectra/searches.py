@@ -25,7 +25,8 @@ from mpquad.operators.refinement.plan import Plan, first_plan
 from mpquad.operators.refinement.steps import StartOver, Step, TooFewBits
 from mpquad.operators.refinement.survey import Survey
 from mpquad.solvers.blocks import BlockSystem
-from mpquad.solvers.conditioning import first_system
+from mpquad.solvers.conditioning import first_system, rounding
+from mpquad.solvers.method import Solved
 from mpquad.spectra.conditions import check_compact, check_trace, is_one_sided
 from mpquad.spectra.determinants import MeshDeterminant
 from mpquad.spectra.eigenvalues import Spectrum
@@ -66,6 +67,13 @@ def _level_below(size: Magnitude) -> Magnitude:
     return size >> Refining.USUAL_OCTAVES
 
 
+def _with_bits_for(plan: Plan, expected: Solved) -> Plan:
+    """Saves the try that would show the need. Doubles go on while they can."""
+    if plan.system.is_float or rounding(expected, plan.system) <= plan.tolerance >> 1:
+        return plan
+    return replace(plan, system=plan.finer_system(expected.amplification.log2) or plan.system)
+
+
 def _in_units(goal: Goal, blocks: BlockSystem) -> Goal | None:
     """Another one, if the entries of a system count for more than it allows for."""
     if blocks.units is None:
@@ -92,7 +100,9 @@ class _SpectrumTask:
     def plan(self, goal: Goal, size: Magnitude = Magnitude.ONE) -> Plan:
         survey = Survey.of(self.operator, goal, _level_below(size) / self.margin)
         least = self.count * Spectra.NODES_A_VALUE // len(self.operator.kernel.entries)
-        return first_plan(survey, replace(survey.demands(), least_nodes=least))
+        plan = first_plan(survey, replace(survey.demands(), least_nodes=least))
+        # A value that is s times smaller than the first loses s² to rounding. Under a kink, s is about 4 k².
+        return _with_bits_for(plan, Solved({}, magnitude(2 * self.count) ** 4, Magnitude.ONE))
 
     def solve(self, plan: Plan, discrete: Discretisation, steps: Steps, latest: Spectrum | None) -> Spectrum:
         survey = plan.survey
@@ -104,7 +114,7 @@ class _SpectrumTask:
             if len(found.values) < self.count:
                 size = min(size, Magnitude.ONE) >> Spectra.ABSENT_BITS
             if size / self.margin < survey.level and self.operator.kernel.is_text:
-                raise StartOver(self.plan(survey.goal, size))
+                raise StartOver(_with_bits_for(self.plan(survey.goal, size), found.conditioning))
             if any(line.breaks for line in discrete.lines):
                 earlier = [
                     (step.plan.nodes, step.assessments[0].values) for step in steps if isinstance(step, Step)

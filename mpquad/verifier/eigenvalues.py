@@ -6,7 +6,7 @@ Norms are those of L² of the measure, and r = K v - λ v is a candidate's resid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from flint import acb, acb_mat, arb
 
@@ -40,6 +40,8 @@ from mpquad.verifier.statement import Aim, Budget, Curve, Equation, NoProof, Str
 from mpquad.verifier.tails import Tails
 
 _SQUARINGS = 6  # of a matrix, for its norm
+_RESIDUALS_A_MODEL = 16  # in work, at most; the kernel's model has to leave theirs
+T = TypeVar("T")
 
 
 class Pair(NamedTuple):
@@ -59,11 +61,40 @@ class TooFew(NoProof):
     """The last eigenvalue cannot be told from the next in size. More pairs may show a gap."""
 
 
-def prove(equation: Equation, pairs: Sequence[Pair], aim: Aim, budget: Budget) -> list[acb]:
+class Groundwork:
+    """The part of a proof that needs no candidates, and so can fail before they are made."""
+
+    def __init__(self, equation: Equation, count: int, aim: Aim, budget: Budget) -> None:
+        self._equation, self._budget, self._known = equation, budget, dict[int, Projection]()
+        kept = budget.left * count / (count + _RESIDUALS_A_MODEL)
+        budget.spend(kept)
+        with working(aim.working_bits):
+            self.mass = weights_of(equation.stretches, budget)
+            self.operator = Operator.of(
+                equation.stretches, equation.kernel, aim.spared(1 / self.mass), budget
+            )
+            self.is_self_adjoint = looks_self_adjoint(equation) and _is_off_the_cuts(equation, self.operator)
+        budget.left += kept
+
+    def reach(self, least: arb) -> None:
+        """Both theorems need a projection that misses less than the least eigenvalue."""
+        self.projected(lambda projection: projection.rest < least or None)
+
+    def projected(self, use: Callable[[Projection], T | None]) -> T:
+        equation = self._equation
+        if not self.is_self_adjoint and Tails(equation).outside:
+            raise NoProof("the kernel is not seen to be symmetric, on an infinite interval")
+        kernel = (balanced if self.is_self_adjoint else with_weight)(equation.kernel)
+        return projected(equation.stretches, kernel, use, self._budget, known=self._known)
+
+
+def prove(
+    equation: Equation, pairs: Sequence[Pair], aim: Aim, budget: Budget, ground: Groundwork | None = None
+) -> list[acb]:
     """Each ball holds an eigenvalue of its own. If K is self-adjoint, all others are smaller in modulus."""
+    ground = ground or Groundwork(equation, len(pairs), aim, budget)
     with working(aim.working_bits):
-        stretches, mass = equation.stretches, weights_of(equation.stretches, budget)
-        operator = Operator.of(stretches, equation.kernel, aim.spared(1 / mass), budget)
+        operator, mass = ground.operator, ground.mass
         candidates = [Candidate(equation, pair.curves) for pair in pairs]
         errors = [
             residuals(candidate, operator, aim.spared(), -pair.value)
@@ -73,12 +104,8 @@ def prove(equation: Equation, pairs: Sequence[Pair], aim: Aim, budget: Budget) -
             limit = pair.error * (abs(pair.value) + operator.size * mass)
             if evidence := refutation((image for images in own for image in images), limit):
                 raise Refuted(evidence)
-        found = _Found(equation, [pair.value for pair in pairs], candidates, errors, mass, budget)
-        if looks_self_adjoint(equation) and _is_off_the_cuts(equation, operator):
-            return found.self_adjoint()
-        if Tails(equation).outside:
-            raise NoProof("the kernel is not seen to be symmetric, on an infinite interval")
-        return found.simple()
+        found = _Found(equation, [pair.value for pair in pairs], candidates, errors, mass, budget, ground)
+        return found.self_adjoint() if ground.is_self_adjoint else found.simple()
 
 
 def looks_self_adjoint(equation: Equation) -> bool:
@@ -132,6 +159,7 @@ class _Found:
     residuals: list[list[list[Image]]]
     mass: arb
     budget: Budget
+    ground: Groundwork
 
     def self_adjoint(self) -> list[acb]:
         """Kahan's theorem: if the columns of V are independent and R = K V - V Λ, then K has as many
@@ -208,7 +236,7 @@ class _Found:
 
         if not least > 0:
             raise NoProof("an eigenvalue cannot be told from 0")
-        return projected(self.equation.stretches, balanced(self.equation.kernel), bound, self.budget)
+        return self.ground.projected(bound)
 
     def _coefficients(
         self, projection: Projection, index: int, factor: Callable[[Stretch], Node]
@@ -241,7 +269,7 @@ class _Found:
                     radii[k] = radius
             return len(radii) == len(self.values) or None
 
-        projected(self.equation.stretches, with_weight(self.equation.kernel), are_all_found, self.budget)
+        self.ground.projected(are_all_found)
         balls = [value + disc(radii[k]) for k, value in enumerate(self.values)]
         if any(a.overlaps(b) for a, b in combinations(balls, 2)):
             raise NoProof("an eigenvalue is multiple, or too close to another")

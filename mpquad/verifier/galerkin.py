@@ -225,16 +225,17 @@ def projected(
     use: Callable[[Projection], T | None],
     budget: Budget,
     curves: Sequence[Curve] = (),
+    known: dict[int, Projection] | None = None,
 ) -> T:
-    """What ``use`` makes of the coarsest projection that it can use."""
-    count, gained = _FIRST_COUNT, 0
+    """What ``use`` makes of the coarsest projection that it can use. ``known`` keeps them for another use."""
+    count, gained, known = _FIRST_COUNT, 0, {} if known is None else known
     while count * len(stretches) <= _LARGEST_MATRIX:
         aim = _SPARE_BITS + 2 * (count * len(stretches)).bit_length() + gained
         if aim > _MOST_BITS:
             break
         with working(ROUGH_BITS // 2 + 4 * aim + 3 * count):
             accuracy, mass = arb(2) ** -aim, mass_of(stretches)
-            projection = Projection(
+            projection = known[count] = known.get(count) or Projection(
                 *uncut(stretches, kernel, accuracy / mass, budget, curves), accuracy, count
             )
             if (result := use(projection)) is not None:

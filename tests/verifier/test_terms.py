@@ -279,7 +279,10 @@ def test_close_numbers_share_a_ball():
 
 def test_the_bound_of_the_next_eigenvalue():
     stated = equation("1 + cos(12*pi*x)*cos(12*pi*y)/100")
-    found = eigenvalues._Found(stated, [acb(1)], [Candidate(stated, [curve(1)])], [], arb(1), plenty())
+    ground = eigenvalues.Groundwork(stated, 1, aim(60), plenty())
+    found = eigenvalues._Found(
+        stated, [acb(1)], [Candidate(stated, [curve(1)])], [], arb(1), plenty(), ground
+    )
     assert 0.005 <= found._bound_of_rest(arb(1)) < 0.1
     assert eigenvalues._sharp_norm(acb_mat([[arb(1, 0.5)]])) >= 1.5
 

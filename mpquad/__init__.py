@@ -37,6 +37,8 @@ _HOMES = {
     "files.tables": "Table",
     "explore.study": "Study",
     "explore.comparison": "study",
+    "explore.sweeps.sweep": "Sweep Failure",
+    "explore.approximation.approximation": "Approximation approximate",
     "files.export": "export save load verify",
     "files.proofs": "Verification",
     "explore.plots": "plot plot_staircase plot_errors plot_internality plot_map",
@@ -51,7 +53,9 @@ _PRIVATE_HOMES = {
     "equations.written.solution": "NamedFunctions NamedSolution UnknownName",
     "files.saved": "SavedSolution",
     "files.solutions": "saved_parts with_call",
+    "equations.nonlinear.guesses": "Guess",
     "explore.study": "Entry",
+    "explore.sweeps.running": "run_sweep",
 }
 _HOME_OF, _PRIVATE_HOME_OF = (
     {name: module for module, names in homes.items() for name in names.split()}
@@ -94,6 +98,10 @@ if TYPE_CHECKING:
         SingularError as SingularError,
         UnavailableError as UnavailableError,
     )
+    from mpquad.explore.approximation.approximation import (
+        Approximation as Approximation,
+        approximate as approximate,
+    )
     from mpquad.explore.comparison import study as study
     from mpquad.explore.plots import (
         plot as plot,
@@ -103,6 +111,7 @@ if TYPE_CHECKING:
         plot_staircase as plot_staircase,
     )
     from mpquad.explore.study import Study as Study
+    from mpquad.explore.sweeps.sweep import Failure as Failure, Sweep as Sweep
     from mpquad.files.export import export as export, load as load, save as save, verify as verify
     from mpquad.files.proofs import Verification as Verification
     from mpquad.files.tables import Table as Table

@@ -109,6 +109,54 @@ EvaluationError
     If the kernel, a right side or u has no value where one is needed.
 {too_few_digits}
 """,
+    "swept": """
+name : str
+    A name in ``params``. It may stand in the formulas, in the interval's ends, and in ``domain``.
+values : list of numbers
+    In the order in which they are solved. Each starts from the meshes of the one before.
+""",
+    "sweep_options": """
+executor : concurrent.futures.Executor, optional
+    Spreads the values over its workers.
+progress : bool, optional
+    Whether a line on stderr shows it. By default in a terminal or a notebook.
+
+Returns
+-------
+Sweep
+    A sequence of the results, with a ``Failure`` for each value that has none.
+
+Raises
+------
+InputError
+    If nothing depends on ``name``, or a value or an option cannot be read.
+""",
+    "sweep_columns": """
+columns : dict, optional
+    Headings, each with a function that takes a result and gives a number. By default the eigenvalues, the
+    determinant, or the unknowns at the ends and the middle of the domain.
+at : list of numbers, optional
+    Other points for the solutions or the eigenfunctions. They may use the parameter, as ``"L/2"`` does.
+""",
+    "headings": """
+headings : list or dict, optional
+    A new heading for each column, or for some by their old ones.
+""",
+    "as_in_solve": """
+tol : number or str, optional
+    As in ``solve``.
+{max_nodes}
+{domain}
+{certify}
+""",
+    "on_a_branch": """
+start : function, optional
+    As in ``solve``. It picks the branch at the first value.
+follow : bool
+    Whether later values stay on that branch, and fail where it ends. If not, each begins at ``start``.
+max_iter : int, optional
+    The most Newton steps on one mesh; 60 by default.
+""",
     "rule_arguments": """
 Parameters
 ----------

@@ -14,6 +14,8 @@ MAX_TERMS = 1_000_000
 MAX_COMPONENTS = 20
 """Equations of a system."""
 MAX_EIGENVALUES = 1000
+MAX_SWEEP = 100_000
+"""Values of a parameter."""
 MAX_DERIVATIVE = 20
 MAX_MATRIX_BYTES = 3_300_000_000
 MAX_FILE_BYTES = 500_000_000
@@ -33,4 +35,6 @@ MAX_EXPONENT = 100_000
 DEFAULT_DIGITS = 50
 DEFAULT_EVALUATIONS = 300_000
 """At 50 digits, and in proportion above."""
+DEFAULT_SAMPLES = 50_000
+"""Values of a function that is approximated."""
 DEFAULT_NODES, DEFAULT_FLOAT_NODES = 1500, 6000

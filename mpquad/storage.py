@@ -1,11 +1,12 @@
 """Pickles that hold a version, public names and plain data, so that no module's place is part of them."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from mpquad import legacy
 from mpquad.late import named
 
 Fields: TypeAlias = dict[str, Any]
+S = TypeVar("S", bound="Stored")
 
 VERSION = 2  # solutions and eigenpairs are data; those of version 1 are calls, which still run
 
@@ -28,6 +29,17 @@ class Stored:
     def __setstate__(self, state: Any) -> None:
         """Unversioned pickles come this way."""
         self._restore(legacy.upgraded(own_class(self).__name__, state))
+
+
+def fields_of(thing: Stored) -> Fields:
+    return thing._stored()
+
+
+def replaced(thing: S, **fields: object) -> S:
+    """As it would be loaded, had it been stored with these."""
+    other = type(thing).__new__(type(thing))
+    other._restore(thing._stored() | fields)
+    return other
 
 
 def own_class(thing: object) -> Any:

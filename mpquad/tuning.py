@@ -411,6 +411,43 @@ class Iterating:
     FOLD_BITS, FOLD_GROWTH_BITS = 16, 4  # an inverse so large, and growing so much, has no limit
 
 
+class Sweeping:
+    """What does a sweep carry from value to value, and when is a solution on the same branch?"""
+
+    NEAR_SIZE = (
+        1.3  # a known mesh within this factor of the nodes that are called for is taken in their place
+    )
+    MOST_SHARED_NODES = 1500  # larger operators are applied without their matrices
+    MOST_FACTOR_BITS = 64  # rows serve a multiple up to this far off, which keeps doubles from underflow
+    RUNS_A_CORE = 4  # on an executor: each run starts afresh, and the last ones should end together
+    BEND = 0.3  # of the slope in a step; above 1/2 across a fold, and below this the inverse shows a crossing
+    UNEVEN = 4  # steps that differ by more are not compared
+    SAME_SOLUTION, NOISE_FACTOR = (
+        2.0**-14,
+        16,
+    )  # a relative distance; and how far it lies above a solve's error
+    LEAST_SHARE = 2.0**-6  # of the largest unknown: the unit in which smaller ones are measured
+    SHORT_STRIDE, SHORTEST_STRIDE = 2.0**-8, 2.0**-11  # of the way to the next value
+
+
+class Approximating:
+    """How is a function of a parameter sampled, and when is it noisy or broken?"""
+
+    FIRST_DEGREE, LEAST_MOST_DEGREE, DEGREE_A_BIT = 16, 128, 3  # a piece that needs more is cut
+    LEBESGUE_BITS = 2  # by which interpolation multiplies the errors of the values
+    NOISE_BITS = 6  # the error that the last coefficients show, over the noise that they come from
+    FLOOR_BITS = 6  # below the tolerance; no smaller error is claimed
+    LOST_DIGITS = 3  # without a tol, to the rounding of the function's own results
+    SMOOTH_FALL_BITS, WIDE_HALVINGS = 3.5, 6  # of a fourth difference; and a scale that plain halving reaches
+    DEEPEST = 4  # times the bits: the octaves down to which a singularity is followed
+    LEVEL_BITS = 24  # beside a jump, the function changes by this much less
+    LEAST_ROUNDINGS = 2**10  # of a double, across a piece
+    GRADING = 8  # of pieces towards a singular end
+    FEATURES_A_PIECE = 4  # the first samples see one of this share
+    SEAM_BITS = 7  # two pieces that differ by this much more than their errors meet at a break
+    LEAST_BITS = 4  # of a derivative or a root; with fewer it is refused
+
+
 class Fitting:
     """How is a solution cut into polynomials, for its derivatives and for files?"""
 

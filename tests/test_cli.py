@@ -9,8 +9,8 @@ import pytest
 from cases import KINK, error, worst
 
 import mpquad as mq
-from mpquad import cli
-from mpquad.cli import main, options
+from mpquad import cli, progress
+from mpquad.cli import main
 
 
 def run(capsys, line):
@@ -111,7 +111,7 @@ def test_an_error_is_one_line_and_a_status(capsys, line, message):
 
 
 def test_progress_shows_on_a_terminal_alone(capsys, monkeypatch):
-    monkeypatch.setattr(options, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     assert run(capsys, "solve --kernel x*y --rhs y")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "nodes" in run(capsys, "solve --kernel x*y --rhs y")[2]

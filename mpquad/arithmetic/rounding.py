@@ -9,7 +9,7 @@ from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, magnitudes, two_to
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, FLOAT_BITS, Precision
-from mpquad.arithmetic.printed import Real, RealResult, Result, make_complex, make_real
+from mpquad.arithmetic.printed import Complex, Real, RealResult, Result, make_complex, make_real
 from mpquad.arithmetic.scalars import brief, raw_mpf, to_ball, to_python
 from mpquad.arithmetic.types import Array, RealScalar, Scalar
 from mpquad.errors import PrecisionError
@@ -65,6 +65,16 @@ def rounded_strictly(value: Scalar, precision: Precision, error: Magnitude = Mag
 def rounded_estimate(value: arb, precision: Precision) -> RealResult:
     """An error estimate: it prints a few digits, since no more of them mean anything."""
     return float(value) if precision.is_float else make_real(raw_mpf(value, precision.bits), ESTIMATE_DIGITS)
+
+
+def printed_error(value: object) -> Magnitude:
+    """Half a unit in the last digit that a result shows, or the rounding of a double; else 0."""
+    size = magnitude(to_ball(value))
+    if isinstance(value, float | complex):
+        return size >> FLOAT_BITS
+    if not isinstance(value, Real | Complex) or size.is_zero:
+        return Magnitude.ZERO
+    return two_to((math.floor(size.log2 / BITS_PER_DIGIT) + 1 - value.digits) * BITS_PER_DIGIT - 1)
 
 
 def to_right_digits(values: Array, errors: Magnitudes) -> Array:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 
 import mpquad as mq
-from mpquad.cli import equations, spectra
+from mpquad.cli import equations, spectra, tables
 from mpquad.cli.options import (
     Parser,
     add_measure_options,
@@ -37,7 +37,8 @@ _EXAMPLES = {
   mpquad solve --kernel "x*exp(y)*sin(x+y)/2" --rhs "cos(3*y)" -m 8 --solver two_lu --json
   mpquad solve --kernel "y-x" --rhs 1 --interval 0 10 --volterra
   mpquad solve --kernel "[[x*y, 1/4], [x-y, 0]]" --rhs "[1, y]" --interval 0 1
-  mpquad solve --kernel "exp(x*y)*sin(f)/4" --rhs "1+y" --interval 0 1 --start 1""",
+  mpquad solve --kernel "exp(x*y)*sin(f)/4" --rhs "1+y" --interval 0 1 --start 1
+  mpquad solve --kernel "c*x*y" --rhs y --interval 0 1 --sweep c 0:1:3 --at 1 --digits 8 --format latex""",
     "eigen": """
   mpquad eigen --kernel "min(x,y)" --interval 0 1 -n 3
   mpquad eigen --kernel "exp(-(x-y)^2)" --measure hermite --dps float64
@@ -45,7 +46,12 @@ _EXAMPLES = {
     "det": """
   mpquad det --kernel "sinc(pi*(x-y))" --interval 0 4 -z -1
   mpquad det --kernel "airyai((x+y)/2)/2" --interval 0 inf -z -1 --dps 20
-  mpquad det --kernel "min(x,y)" --interval 0 1 -z 2+i --dps float64 --json""",
+  mpquad det --kernel "min(x,y)" --interval 0 1 -z 2+i --dps float64 --json
+  mpquad det --kernel "sinc(pi*(x-y))" --interval 0 s -z -1 --sweep s 1 2 3 --dps float64 --format csv""",
+    "study": """
+  mpquad study "sqrt(x)" --interval 0 1 --rules gauss averaged --orders
+  mpquad study "exp(x)" --sizes 2 4 8 --dps 20 --digits 2 --format latex
+  mpquad study --kernel "exp(x*y)/4" --rhs "cos(y)" --sizes 2 4 --rules gauss --dps 20 --format csv""",
     "verify": """
   mpquad solve --kernel "-abs(x-y)" --rhs y --interval 0 1 --output solution.json
   mpquad verify solution.json
@@ -75,6 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "eigenvalues and eigenfunctions of an integral operator",
         ),
         ("det", spectra.det, spectra.add_det_options, "the Fredholm determinant det(I + z K)"),
+        ("study", tables.study, tables.add_study_options, "a table of errors by size and rule"),
         ("verify", equations.verify, equations.add_verify_options, "check the proof in a saved solution"),
     ):
         command = commands.add_parser(

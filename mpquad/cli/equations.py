@@ -17,6 +17,7 @@ from mpquad.cli.shared import (
     plain,
     shown,
 )
+from mpquad.cli.tables import add_sweep_options, check_no_sweep, swept
 from mpquad.errors import InputError
 
 _OWN_OPTIONS = {
@@ -75,7 +76,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--iter-tol", metavar="TOL")
     parser.add_argument("--max-iter", type=int, metavar="N")
     parser.add_argument("--plot", metavar="FILE", help="draw the solution and its error")
-    parser.add_argument("-o", "--output", metavar="FILE", help="also save the solution, as JSON for mq.load")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="also save the solution, as JSON for mq.load; or write a sweep to a .csv or .tex file",
+    )
+    add_sweep_options(parser, has_output=True)
 
 
 def _settings(options: argparse.Namespace, kind: str) -> dict[str, Any]:
@@ -88,7 +95,7 @@ def _settings(options: argparse.Namespace, kind: str) -> dict[str, Any]:
     }
 
 
-def _written_solution(options: argparse.Namespace) -> "mq.Solution":
+def _written(options: argparse.Namespace) -> tuple[list[Any], dict[str, Any]]:
     if names_measure(options) or any((options.kernel, options.rhs, options.volterra, options.diagonal)):
         raise InputError("statements say it all, and take no kernel, right side or measure beside them")
     settings, starts = _settings(options, "written"), [text.partition("=") for text in options.start or ()]
@@ -101,10 +108,10 @@ def _written_solution(options: argparse.Namespace) -> "mq.Solution":
     unknowns = [name.strip() for word in options.unknown for name in word.split(",")]
     statements = (text.strip() for text in options.statements)
     on = options.on or options.interval
-    return mq.Equation(*statements, on=on, params=parameters(options), unknowns=unknowns).solve(**settings)
+    return [mq.Equation(*statements, on=on, params=parameters(options), unknowns=unknowns)], settings
 
 
-def _solutions(options: argparse.Namespace) -> "list[mq.Solution]":
+def _with_kernel(options: argparse.Namespace) -> tuple[list[Any], dict[str, Any]]:
     from mpquad.formulas.parser import NAME
     from mpquad.inputs.parameters import with_params
 
@@ -114,21 +121,43 @@ def _solutions(options: argparse.Namespace) -> "list[mq.Solution]":
         )
     if options.on or options.unknown:
         raise InputError("--on and --unknown belong to statements; a kernel takes --interval")
-    options.start = options.start and options.start[-1]
     kernel, sides = listed(options.kernel, 2), [listed(side, 1) for side in options.rhs]
     over, params = chosen_over(options), parameters(options)
     is_nonlinear = "f" in NAME.findall(with_params(options.kernel, params).lower())
     kind = "nonlinear" if is_nonlinear else "Volterra" if options.volterra else "linear"
     settings = _settings(options, kind)
     if kind == "linear":
-        equation = mq.Fredholm(kernel, sides[0], over, settings.pop("u"), options.diagonal, params=params)
-        return equation.solve_many(sides, **settings)
+        u = settings.pop("u")
+        return [mq.Fredholm(kernel, g, over, u, options.diagonal, params=params) for g in sides], settings
     if is_nonlinear and not isinstance(kernel, str):
         raise InputError("a nonlinear equation has one unknown; write a nonlinear system as statements")
     if is_nonlinear:
+        settings["start"] = options.start and options.start[-1]
         kernel = f"step(y-x) * ({kernel})" if options.volterra else kernel
-        return [mq.Urysohn(kernel, g, over, options.diagonal, params=params).solve(**settings) for g in sides]
-    return [mq.Volterra(kernel, g, over, options.diagonal, params=params).solve(**settings) for g in sides]
+    posed = mq.Urysohn if is_nonlinear else mq.Volterra
+    return [posed(kernel, g, over, options.diagonal, params=params) for g in sides], settings
+
+
+def _solutions(options: argparse.Namespace) -> "list[mq.Solution]":
+    equations, settings = _posed(options)
+    if isinstance(equations[0], mq.Fredholm):
+        return equations[0].solve_many([own.rhs for own in equations], **settings)
+    return [own.solve(**settings) for own in equations]
+
+
+def _posed(options: argparse.Namespace) -> tuple[list[Any], dict[str, Any]]:
+    """An equation for each right side, and the options of their solves."""
+    return _written(options) if options.statements else _with_kernel(options)
+
+
+def _for_sweep(options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+    equations, settings = _posed(options)
+    if equations[1:]:
+        raise InputError("--sweep takes one --rhs")
+    for name in ("simultaneous", "iter_tol", "max_iter") if isinstance(equations[0], mq.Fredholm) else ():
+        if settings.pop(name) not in (None, False):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a sweep")
+    return equations[0], settings
 
 
 def solve(options: argparse.Namespace) -> tuple[str, int]:
@@ -140,6 +169,9 @@ def solve(options: argparse.Namespace) -> tuple[str, int]:
     from mpquad.inputs.parameters import with_params
     from mpquad.inputs.reading import read_function
 
+    if options.sweep:
+        return swept(options, lambda: _for_sweep(options))
+    check_no_sweep(options)
     params = parameters(options)
     points = [with_params(y.strip(), params) for y in options.at or ()]
     options.domain = with_params(options.domain, params)
@@ -152,7 +184,7 @@ def solve(options: argparse.Namespace) -> tuple[str, int]:
     if options.output is not None and not options.output.lower().endswith(".json"):
         raise InputError("a solution is saved as JSON; end the file in .json")
     picture = picture_of(options)
-    solutions = [_written_solution(options)] if options.statements else _solutions(options)
+    solutions = _solutions(options)
     if options.output is not None:
         mq.save(solutions[0], options.output)
     draw(picture, solutions[0])

@@ -4,10 +4,8 @@ import argparse
 import os
 import re
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import mpquad as mq
@@ -26,7 +24,6 @@ _FAMILIES = {
     "hermite": ((), 0),
 }  # the parameters, and how many of them are required
 _SHORT_OPTION = re.compile(r"-[hmnoz]|-[mn]=?[0-9]+")
-_QUIET_SECONDS, _REDRAW_SECONDS = 0.5, 0.1
 
 
 class Parser(argparse.ArgumentParser):
@@ -200,7 +197,7 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
         parser.print_help()
         return 2
     try:
-        with _showing_progress(), warnings.catch_warnings(record=True) as caught:
+        with progress.shown(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", MpquadWarning)
             text, status = options.action(options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
@@ -221,22 +218,3 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return 130
-
-
-@contextmanager
-def _showing_progress() -> Iterator[None]:
-    started, due = time.monotonic(), [time.monotonic() + _QUIET_SECONDS]
-
-    def show(message: str) -> None:
-        if (now := time.monotonic()) >= due[0]:
-            due[0] = now + _REDRAW_SECONDS
-            print(f"\r\033[K{now - started:.0f} s: {message}"[:80], end="", file=sys.stderr, flush=True)
-
-    if not sys.stderr.isatty():
-        yield
-        return
-    try:
-        with progress.listening(show):
-            yield
-    finally:
-        print("\r\033[K", end="", file=sys.stderr, flush=True)

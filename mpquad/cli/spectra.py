@@ -16,6 +16,7 @@ from mpquad.cli.shared import (
     plain,
     shown,
 )
+from mpquad.cli.tables import add_sweep_options, check_no_sweep, swept
 
 if TYPE_CHECKING:
     from mpquad.explore.figures import Picture
@@ -27,12 +28,17 @@ def _operator(options: argparse.Namespace) -> "mq.Operator":
     return mq.Operator(listed(options.kernel, 2), chosen_over(options), options.diagonal, parameters(options))
 
 
+def _settings(options: argparse.Namespace) -> dict[str, object]:
+    return {name: getattr(options, name) for name in ("dps", "tol", "max_nodes", "certify")}
+
+
 def add_eigen_options(parser: argparse.ArgumentParser) -> None:
     add_kernel_options(parser)
     parser.add_argument("-n", "--count", type=int, default=5, metavar="N", help="how many values (default 5)")
     parser.add_argument("--at", nargs="+", default=(), metavar="Y", help="also print the functions there")
     parser.add_argument("--tol", help="the relative error of each value (default: all digits)")
     parser.add_argument("--plot", metavar="FILE", help="draw the functions")
+    add_sweep_options(parser)
 
 
 def eigen(options: argparse.Namespace) -> tuple[str, int]:
@@ -44,6 +50,10 @@ def eigen(options: argparse.Namespace) -> tuple[str, int]:
     from mpquad.spectra.operator import eigenvalues_of
     from mpquad.spectra.results import eigenvalue_card
 
+    if options.sweep:
+        settings = _settings(options) | {"count": options.count, "functions": bool(options.at)}
+        return swept(options, lambda: (_operator(options), settings))
+    check_no_sweep(options, "output")
     operator, picture = _operator(options), picture_of(options)
     points = [with_params(y.strip(), operator.params) for y in options.at]
     for y in points:
@@ -79,9 +89,15 @@ def add_det_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--tol", help="the relative error (default: all digits)")
     parser.add_argument("--plot", metavar="FILE", help="draw the determinant on the way from 0 to z")
+    add_sweep_options(parser)
 
 
 def det(options: argparse.Namespace) -> tuple[str, int]:
+    if options.sweep:
+        is_z = options.sweep[0].strip() == "z" and options.z == "1"
+        settings = _settings(options) | ({} if is_z else {"z": options.z})
+        return swept(options, lambda: (_operator(options), settings), "z" * is_z)
+    check_no_sweep(options, "output")
     operator, picture = _operator(options), picture_of(options)
     result = operator.determinant(
         options.z, options.dps, tol=options.tol, max_nodes=options.max_nodes, certify=options.certify

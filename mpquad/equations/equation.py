@@ -1,17 +1,18 @@
 """Equations as their authors write them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from html import escape
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from mpquad.arithmetic.precision import Dps, whole_number
 from mpquad.display import Card, Shown
 from mpquad.docstrings import documented
 from mpquad.equations.answers.answer import Origin
+from mpquad.equations.nonlinear.guesses import Guess
 from mpquad.equations.problem import Settings
-from mpquad.equations.reading import read_certify, read_goal
+from mpquad.equations.reading import goal_options, read_certify, read_goal
 from mpquad.equations.solution import Solution
 from mpquad.equations.system_solution import solutions
 from mpquad.equations.written.outputs import Outputs
@@ -20,18 +21,21 @@ from mpquad.equations.written.starts import constant_guess, guess_of
 from mpquad.equations.written.system import WrittenSystem, system_of
 from mpquad.equations.written.terms import CONSTANT, FUNCTION
 from mpquad.errors import ConvergenceError, InputError, quoted
-from mpquad.formulas.parser import NAME
 from mpquad.formulas.tree import Node, restored_tree
 from mpquad.formulas.values.constants import End, Exact, compare
 from mpquad.inputs.numbers import read_support
-from mpquad.inputs.parameters import Params, with_params
+from mpquad.inputs.parameters import Params, with_named
 from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import takes_executor
+from mpquad.late import named
 from mpquad.solvers.method import Method
 from mpquad.statements.reading import read_statements
 from mpquad.statements.syntax import Statement
 from mpquad.storage import Fields, Stored
 from mpquad.tuning import Iterating
+
+if TYPE_CHECKING:
+    import mpquad
 
 
 @documented
@@ -107,18 +111,9 @@ class Equation(Shown, Stored):
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("an equation is immutable")
 
-    def _with_params(self, source: object) -> object:
-        """For text outside the statements, in which case does not matter."""
-        if isinstance(source, list | tuple):
-            return list(map(self._with_params, source))
-        names = NAME.findall(str(source))
-        return with_params(
-            source, {name: own for name, own in (self.params or {}).items() if str(name) in names}
-        )
-
     def _reduced(self, domain: tuple[Exact, Exact] | None) -> WrittenSystem:
         ends: tuple[End, End] | None = (
-            None if self.on is None else read_support(self._with_params(self.on), "on")
+            None if self.on is None else read_support(with_named(self.on, self.params), "on")
         )
         return system_of(self._statements, self.unknowns, ends, domain)
 
@@ -184,7 +179,7 @@ class Equation(Shown, Stored):
         >>> print(equation.solve(dps=20)["c"])  # log 2
         0.69314718055994530942
         """
-        domain = self._with_params(domain)
+        domain = with_named(domain, self.params)
         wanted = read_goal(dps, tol, max_nodes, domain).domain
         system = self._system_for(wanted)
         left, right = system.extent.ends
@@ -205,7 +200,11 @@ class Equation(Shown, Stored):
             system.chart.outward,
             system.problem.is_causal and not system.extent.is_finite,
         )
-        starts = {name: node.stored() for name, node in self._starts(start, system).items()}
+        starts = (
+            start
+            if isinstance(start, Guess)
+            else {name: node.stored() for name, node in self._starts(start, system).items()}
+        )
         try:
             inner = self._solve(starts, dps, tol, max_iter, max_nodes, wanted if is_own else None, certify)
         except ConvergenceError as error:
@@ -214,9 +213,54 @@ class Equation(Shown, Stored):
             raise
         return named_solution(inner, outputs)
 
+    @documented
+    def sweep(
+        self,
+        name: str,
+        values: Iterable[object],
+        executor: Executor | None = None,
+        *,
+        start: object = None,
+        follow: bool = True,
+        max_iter: int | None = None,
+        dps: Dps = None,
+        tol: object = None,
+        max_nodes: int | None = None,
+        domain: object = None,
+        certify: bool | None = None,
+        progress: bool | None = None,
+    ) -> "mpquad.Sweep":
+        """``solve`` for each value of a parameter; for a nonlinear equation, along one branch.
+
+        Parameters
+        ----------
+        {swept}
+        {on_a_branch}
+        {dps}
+        {as_in_solve}
+        {sweep_options}
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> equation = mq.Equation("u'(x) = h", "u(0) = 0", on=(0, 1), params={"h": 1})
+        >>> [str(u(1)) for u in equation.sweep("h", [1, 2, 3], dps=20)]
+        ['1.0', '2.0', '3.0']
+        """
+        options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
+        self._starts(start, self._system)
+        options |= {
+            "start": start,
+            "max_iter": max_iter if max_iter is None else whole_number(max_iter, "max_iter"),
+        }
+        sweep: mpquad.Sweep = named("run_sweep")(
+            self, name, values, Equation.solve, options, executor, progress, follow
+        )
+        return sweep
+
     def _solve(
         self,
-        starts: Mapping[str, object],
+        starts: Mapping[str, object] | Guess,
         dps: Dps,
         tol: object,
         max_iter: int | None,
@@ -228,7 +272,11 @@ class Equation(Shown, Stored):
         goal = read_goal(dps, tol, max_nodes, domain)
         system = self._system_for(domain)
         steps = Iterating.MOST_STEPS if max_iter is None else whole_number(max_iter, "max_iter")
-        trees = {name: restored_tree(own) for name, own in starts.items()}
+        trees = (
+            starts
+            if isinstance(starts, Guess)
+            else {name: restored_tree(own) for name, own in starts.items()}
+        )
         found, trouble = system.solved(Settings(None, Method(), goal, read_certify(certify)), trees, steps)
         arguments = {"starts": starts, "dps": goal.precision.dps, "tol": tol, "max_iter": max_iter}
         arguments |= {"max_nodes": max_nodes, "domain": domain, "certify": certify}
@@ -252,7 +300,7 @@ class Equation(Shown, Stored):
         for key, guess in start.items():
             if (name := marked.get(str(key))) is None:
                 raise InputError(f"start names {quoted(str(key))}, and the unknowns are {', '.join(marked)}")
-            guess = self._with_params(guess) if isinstance(guess, str) else guess
+            guess = with_named(guess, self.params) if isinstance(guess, str) else guess
             if name.startswith(CONSTANT):
                 found[name] = constant_guess(guess, name[1:])
             else:
@@ -278,3 +326,11 @@ class Equation(Shown, Stored):
 
     def _repr_html_(self) -> str:
         return f"<div>{escape(self._repr_latex_(), quote=False)}{Card(self.kind, self._facts()).html()}</div>"
+
+
+def may_have_branches(equation: Equation) -> bool:
+    return equation._system.may_have_branches
+
+
+def interval_of(equation: Equation) -> tuple[End, End]:
+    return equation._system.extent.ends

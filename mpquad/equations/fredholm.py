@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from mpquad.arithmetic.precision import Dps, Precision, whole_number
 from mpquad.display import Card
 from mpquad.docstrings import documented
 from mpquad.equations.problem import Posed, Problem, Settings
-from mpquad.equations.reading import label_of, read_certify, read_goal, read_sides
+from mpquad.equations.reading import goal_options, label_of, read_certify, read_goal, read_sides
 from mpquad.equations.solution import Solution
 from mpquad.equations.solving import answers
 from mpquad.equations.system_solution import solutions
@@ -18,10 +19,14 @@ from mpquad.inputs.parameters import Params, with_params
 from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import takes_executor
 from mpquad.kernels.reading import read_kernels
+from mpquad.late import named
 from mpquad.measures.base import Over
 from mpquad.measures.lebesgue import read_over, shown_over
 from mpquad.solvers.iterations import SWEEPS
 from mpquad.solvers.method import RULES, SIMPLE_RULES, SOLVERS, Method
+
+if TYPE_CHECKING:
+    import mpquad
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,9 +75,7 @@ class Fredholm(Posed):
         u = None if self.u is None else read_function(self.u, "u", params=self.params)
         measure = read_over(with_params(self.measure, self.params))
         problem = Problem(measure, kernel, u, read_sides(self.rhs, kernel, self.params))
-        vars(self).update(
-            measure=measure, params=self.params and dict(self.params), breaks=kernel.breaks, _problem=problem
-        )
+        self._settle(problem, measure=measure, breaks=kernel.breaks)
 
     @takes_executor
     @documented
@@ -168,6 +171,57 @@ class Fredholm(Posed):
             m, rule, solver, dps, tol, simultaneous, iter_tol, max_iter, max_nodes, domain, certify
         )
         return solutions(*answers(replace(self._problem, sides=functions), settings)) if functions else []
+
+    @documented
+    def sweep(
+        self,
+        name: str,
+        values: Iterable[object],
+        executor: Executor | None = None,
+        *,
+        m: int | None = None,
+        rule: str | None = None,
+        solver: str = "direct",
+        dps: Dps = None,
+        tol: object = None,
+        max_nodes: int | None = None,
+        domain: object = None,
+        certify: bool | None = None,
+        progress: bool | None = None,
+    ) -> "mpquad.Sweep":
+        """``solve`` for each value of a parameter.
+
+        Parameters
+        ----------
+        {swept}
+        m : int, optional
+            As in ``solve``.
+        rule : str, optional
+            As in ``solve``.
+        solver : str
+            As in ``solve``.
+        {dps}
+        {as_in_solve}
+        {sweep_options}
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> equation = mq.Fredholm("c*x*y", "y", (0, 1), params={"c": 1})
+        >>> [str(f(1)) for f in equation.sweep("c", [1, 3], dps=20)]
+        ['0.75', '0.5']
+        """
+        options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
+        if (
+            _read_settings(m, rule, solver, dps, tol, False, None, None, max_nodes, None, certify).m
+            and certify
+        ):
+            raise InputError("certify chooses the size of its rule; give m or certify, not both")
+        options |= {"m": m, "rule": rule, "solver": solver}
+        sweep: mpquad.Sweep = named("run_sweep")(
+            self, name, values, Fredholm.solve, options, executor, progress
+        )
+        return sweep
 
     def _card(self) -> Card:
         problem = self._problem

@@ -1,5 +1,6 @@
 """An equation and the options of one solve, as everything behind the public classes sees them."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -24,7 +25,16 @@ class Posed(Shown, Stored):
         raise NotImplementedError
 
     def _stored(self) -> Fields:
-        return {name: value for name, value in vars(self).items() if name != "_problem"}
+        fields = {name: value for name, value in vars(self).items() if name not in ("_problem", "_written")}
+        return {**fields, **vars(self)["_written"]}
+
+    def _settle(self, problem: "Problem", **read: object) -> None:
+        """Some arguments give way to what was read of them. Their text is kept, for other parameters."""
+        fields, params = vars(self), vars(self).get("params")
+        written = {
+            name: deepcopy(fields[name]) for name in read if params and isinstance(fields[name], list | tuple)
+        }
+        fields.update(read, params=params and dict(params), _problem=problem, _written=written)
 
     def _restore(self, fields: Fields) -> None:
         vars(self).update({"breaks": (), **fields})

@@ -6,13 +6,14 @@ from mpquad.equations.problem import Problem
 from mpquad.errors import InputError, LimitError, quoted
 from mpquad.formulas.values.constants import Exact
 from mpquad.inputs.functions import Function
-from mpquad.inputs.numbers import read_support, read_tolerance
-from mpquad.inputs.parameters import Params
+from mpquad.inputs.numbers import read_breaks, read_support, read_tolerance
+from mpquad.inputs.parameters import Params, with_named
 from mpquad.inputs.reading import read_function
 from mpquad.kernels.kernel import Kernel
 from mpquad.kernels.reading import as_list
 from mpquad.limits import MAX_MATRIX_BYTES
 from mpquad.operators.refinement.goal import Goal
+from mpquad.storage import Fields
 
 
 def read_goal(dps: Dps, tol: object, max_nodes: int | None, domain: object) -> Goal:
@@ -60,3 +61,13 @@ def label_of(problem: Problem, index: int = 0) -> str:
 
 def read_certify(certify: object) -> bool | None:
     return None if certify is None else bool(certify)
+
+
+def goal_options(
+    dps: Dps, tol: object, max_nodes: int | None, domain: object, certify: bool | None, params: Params
+) -> Fields:
+    """For each call of a sweep. A mistake in them is refused once, and not in every row."""
+    read_goal(dps, tol, max_nodes, None)
+    if domain is not None:
+        read_breaks(with_named(domain, params), "domain")
+    return {"dps": dps, "tol": tol, "max_nodes": max_nodes, "domain": domain, "certify": certify}

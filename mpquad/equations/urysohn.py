@@ -1,28 +1,34 @@
 """Nonlinear integral equations of the second kind."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from mpquad.arithmetic.precision import Dps, whole_number
 from mpquad.display import Card
 from mpquad.docstrings import documented
 from mpquad.equations.answers.answer import Origin
+from mpquad.equations.nonlinear.guesses import Guess
 from mpquad.equations.nonlinear.roots import find_root
 from mpquad.equations.problem import Posed, Problem, Settings
 from mpquad.equations.proving import with_proofs
-from mpquad.equations.reading import read_certify, read_goal
+from mpquad.equations.reading import goal_options, read_certify, read_goal
 from mpquad.equations.solution import Solution
 from mpquad.equations.system_solution import solutions
 from mpquad.inputs.parameters import Params, with_params
 from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import takes_executor
 from mpquad.kernels.reading import read_kernel
+from mpquad.late import named
 from mpquad.measures.base import Over
 from mpquad.measures.lebesgue import read_over, shown_over
 from mpquad.solvers.method import Method
 from mpquad.tuning import Iterating
+
+if TYPE_CHECKING:
+    import mpquad
 
 _EQUATION = "f(y) + ∫ k(x, y, f(x)) dμ(x) = g(y)"
 _F_OF_X = re.compile(r"\bf\s*\(\s*x\s*\)", re.IGNORECASE)
@@ -74,9 +80,7 @@ class Urysohn(Posed):
             (read_function(self.rhs, "the right side", params=self.params),),
             is_linear=False,
         )
-        vars(self).update(
-            over=over, params=self.params and dict(self.params), breaks=kernel.breaks, _problem=problem
-        )
+        self._settle(problem, over=over, breaks=kernel.breaks)
 
     @takes_executor
     @documented
@@ -129,7 +133,10 @@ class Urysohn(Posed):
         """
         goal, problem = read_goal(dps, tol, max_nodes, domain), self._problem
         steps = Iterating.MOST_STEPS if max_iter is None else whole_number(max_iter, "max_iter")
-        first = problem.sides[0] if start is None else read_function(start, "start", params=self.params)
+        if isinstance(start, Guess):
+            (first,) = start.functions(problem)
+        else:
+            first = problem.sides[0] if start is None else read_function(start, "start", params=self.params)
         settings = Settings(None, Method(), goal, read_certify(certify))
         (found,), _ = with_proofs(
             problem, settings, lambda own: (find_root(problem, [first], own.goal, steps), "")
@@ -138,6 +145,52 @@ class Urysohn(Posed):
         arguments |= {"max_nodes": max_nodes, "domain": goal.domain, "certify": settings.certify}
         origin = Origin(f"solution of {_EQUATION}", self._card().facts, self, "solve", arguments)
         return solutions([replace(found, origin=origin)])[0]
+
+    @documented
+    def sweep(
+        self,
+        name: str,
+        values: Iterable[object],
+        executor: Executor | None = None,
+        *,
+        start: object = None,
+        follow: bool = True,
+        max_iter: int | None = None,
+        dps: Dps = None,
+        tol: object = None,
+        max_nodes: int | None = None,
+        domain: object = None,
+        certify: bool | None = None,
+        progress: bool | None = None,
+    ) -> "mpquad.Sweep":
+        """``solve`` for each value of a parameter, along one branch.
+
+        Parameters
+        ----------
+        {swept}
+        {on_a_branch}
+        {dps}
+        {as_in_solve}
+        {sweep_options}
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> equation = mq.Urysohn("f^2", "c", (0, 1), params={"c": 2})  # f + f² = c
+        >>> [str(f(0)) for f in equation.sweep("c", [2, 6], start=-2, dps=20)]
+        ['-2.0', '-3.0']
+        """
+        options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
+        if start is not None:
+            read_function(start, "start", params=self.params)
+        options |= {
+            "start": start,
+            "max_iter": max_iter if max_iter is None else whole_number(max_iter, "max_iter"),
+        }
+        sweep: mpquad.Sweep = named("run_sweep")(
+            self, name, values, Urysohn.solve, options, executor, progress, follow
+        )
+        return sweep
 
     def _card(self) -> Card:
         kernel, side = self._problem.kernel.label, self._problem.sides[0].label

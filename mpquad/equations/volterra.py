@@ -1,8 +1,9 @@
 """Volterra integral equations of the second kind: Fredholm's, with a kernel that is 0 for x > y."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mpquad.display import Card
 from mpquad.docstrings import documented
 from mpquad.equations.answers.answer import Origin
 from mpquad.equations.problem import Posed, Problem, Settings
-from mpquad.equations.reading import label_of, read_certify, read_goal, read_sides
+from mpquad.equations.reading import goal_options, label_of, read_certify, read_goal, read_sides
 from mpquad.equations.solution import Solution
 from mpquad.equations.solving import answers
 from mpquad.equations.system_solution import solutions
@@ -26,9 +27,13 @@ from mpquad.inputs.symbolic import sympy_callable
 from mpquad.inputs.text import Formula
 from mpquad.kernels.kernel import ScalarKernel
 from mpquad.kernels.reading import read_kernels
+from mpquad.late import named
 from mpquad.measures.base import Over
 from mpquad.measures.lebesgue import read_over, shown_over
 from mpquad.solvers.method import Method
+
+if TYPE_CHECKING:
+    import mpquad
 
 _EQUATION = "f(y) + ∫ k(x, y) f(x) dμ(x) = g(y), over x < y"
 
@@ -80,9 +85,7 @@ class Volterra(Posed):
             raise InputError(
                 f"a Volterra equation needs an interval, or a measure with a density, not {shown_over(over)}"
             )
-        vars(self).update(
-            over=over, params=self.params and dict(self.params), breaks=kernel.breaks, _problem=problem
-        )
+        self._settle(problem, over=over, breaks=kernel.breaks)
 
     @takes_executor
     @documented
@@ -144,6 +147,42 @@ class Volterra(Posed):
         arguments |= {"certify": settings.certify}
         origin = Origin(f"solution of {_EQUATION}", self._card().facts, self, "solve", arguments)
         return solutions([replace(each, origin=origin, is_confined=True) for each in found], trouble)[0]
+
+    @documented
+    def sweep(
+        self,
+        name: str,
+        values: Iterable[object],
+        executor: Executor | None = None,
+        *,
+        dps: Dps = None,
+        tol: object = None,
+        max_nodes: int | None = None,
+        domain: object = None,
+        certify: bool | None = None,
+        progress: bool | None = None,
+    ) -> "mpquad.Sweep":
+        """``solve`` for each value of a parameter.
+
+        Parameters
+        ----------
+        {swept}
+        {dps}
+        {as_in_solve}
+        {sweep_options}
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> equation = mq.Volterra(1, 1, (0, "L"), params={"L": 1})
+        >>> print(equation.sweep("L", [1, 2], dps=20)[-1](2))
+        0.13533528323661269189
+        """
+        options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
+        sweep: mpquad.Sweep = named("run_sweep")(
+            self, name, values, Volterra.solve, options, executor, progress
+        )
+        return sweep
 
     def _card(self) -> Card:
         kernel, side = self._problem.kernel.label, label_of(self._problem)

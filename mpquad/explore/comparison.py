@@ -95,7 +95,7 @@ def study(
       reference  given
       m  gauss     est. gauss
       2  1.78e-01  1.78e-01
-      3  0         0
+      3  < 1e-51   < 1e-51
     """
     precision, subject, exact = Precision.of(dps), with_params(subject, params), with_params(exact, params)
     counts = list(dict.fromkeys(map(precision.size, _listed(sizes, "sizes"))))
@@ -130,6 +130,10 @@ def _error(difference: Ball, floor: Magnitude) -> RealResult:
     """To three digits, real (the modulus of a complex one), and 0 below what the reference resolves."""
     real = difference.real if difference.imag.contains(0) else abs(difference)
     return rounded_estimate(real if magnitude(real) > floor else arb(0), Precision(_EXTRA_DIGITS))
+
+
+def _floor(size: Magnitude) -> RealResult:
+    return rounded_estimate(size.ball(), Precision(_EXTRA_DIGITS))
 
 
 def _lack_of_kronrod(measure: Measure, m: int) -> str:
@@ -178,8 +182,8 @@ def _of_integral(
                 try:
                     with working(finer.working_bits):
                         own = to_ball(value(kind, m))
-                        floor = Magnitude.ZERO if precision.is_float else magnitude(own) >> precision.bits
-                        entry = replace(entry, error=_error(reference - own, floor))
+                        floor = max(map(magnitude, (own, reference))) >> precision.bits
+                        entry = replace(entry, error=_error(reference - own, floor), floor=_floor(floor))
                         if kind == "gauss" and not KINDS[averaged](measure, m, finer.dps).is_internal:
                             averaged = "averaged"
                         simple = to_ball(value("gauss", m)) if kind == averaged else own
@@ -204,7 +208,8 @@ def _of_equation(
     system = Balls(finer.working_bits)
     samples: list[tuple[Array, Array, Magnitudes]] = []
 
-    def true_error(solution: Solution) -> RealResult:
+    def true_error(solution: Solution) -> tuple[RealResult, RealResult]:
+        """And what the reference resolves."""
         with system.active():
             if not samples:
                 y = across(solution, _SAMPLES)
@@ -214,7 +219,7 @@ def _of_equation(
             y, truth, u = samples[0]
             floor = (magnitudes(truth) * u).largest() >> digits * BITS_PER_DIGIT
             largest = (magnitudes(true_values(solution, y, precision) - truth) * u).largest()
-            return _error(largest.ball(), Magnitude.ZERO if precision.is_float else floor)
+            return _error(largest.ball(), floor), _floor(floor)
 
     def entries() -> Iterator[Entry]:
         for m in sizes:
@@ -223,7 +228,8 @@ def _of_equation(
                 method = kind if solver == "direct" else f"{kind} {solver}"
                 try:
                     solution = equation.solve(m, rule=kind, solver=solver, dps=finer.dps)
-                    entry = Entry(m, method, true_error(solution), None, solution.iterations)
+                    largest, floor = true_error(solution)
+                    entry = Entry(m, method, largest, None, solution.iterations, floor=floor)
                 except _FAILURES as error:
                     yield Entry(m, method, note=str(error))
                     continue

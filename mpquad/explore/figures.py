@@ -7,6 +7,9 @@ from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mpquad.arithmetic.types import Array
 from mpquad.disk import PathLike, as_path, write_bytes
 from mpquad.errors import InputError, MissingExtraError, quoted
 
@@ -20,6 +23,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
 _SIZE = (6.4, 4.0)
 _TITLE_WIDTH = 70
+_MARKED_VALUES, _LOGARITHMIC_SKEW = 40, 8
 
 
 def _matplotlib() -> ModuleType:
@@ -88,6 +92,39 @@ def convergence(
     powers_of_ten(ax.yaxis)
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small")
+    return ax
+
+
+def against_parameter(
+    name: str, values: Array, curves: Mapping[str, Array], failed: Array, title: str, ax: "Axes | None"
+) -> "Axes":
+    """Complex curves, with NaN for a gap. A complex parameter is drawn by the part that varies more."""
+    is_imaginary = np.ptp(values.imag) > np.ptp(values.real)
+    x, name = (
+        (values.imag, f"Im {name}") if is_imaginary else (values.real, "Re " * bool(values.imag.any()) + name)
+    )
+    ax, order = (
+        axes(ax, title, name, next(iter(curves)) if len(curves) == 1 else ""),
+        np.argsort(x, kind="stable"),
+    )
+    parts: dict[str, Array] = {}
+    for label, curve in curves.items():
+        is_complex = np.nan_to_num(curve.imag).any()
+        parts |= {f"Re {label}": curve.real, f"Im {label}": curve.imag} if is_complex else {label: curve.real}
+    for k, (label, part) in enumerate(parts.items()):
+        size = 4 if len(x) <= _MARKED_VALUES else 0
+        ax.plot(x[order], part[order], DASHES[k % len(DASHES)], label=label, markersize=size, **style(k))
+    if failed.any():
+        on_axis = ax.get_xaxis_transform()
+        ax.plot(
+            x[failed], 0 * x[failed], "x", color="black", transform=on_axis, clip_on=False, label="failed"
+        )
+    if x.min() > 0 and len(x) > 2 and np.median(x) < x.max() / _LOGARITHMIC_SKEW:
+        ax.set_xscale("log")
+    if len(parts) + failed.any() > 1:
+        for text in ax.legend(fontsize="small").get_texts():
+            text.set_parse_math(False)
+    ax.grid(alpha=0.3)
     return ax
 
 

@@ -20,6 +20,7 @@ from mpquad.errors import EvaluationError, InputError, MpquadError, one_of, quot
 from mpquad.explore.figures import COLOURS, DASHES, axes, powers_of_ten, style
 from mpquad.explore.samples import across, true_values
 from mpquad.explore.study import Study
+from mpquad.explore.sweeps.sweep import Sweep
 from mpquad.measures.base import model_of
 from mpquad.measures.classical import Jacobi
 from mpquad.rules.recipe import COMPANIONS, Recipe
@@ -39,13 +40,14 @@ _HATCHES = ("", "//", "..", "xx", "\\\\")
 
 @documented
 def plot(
-    subject: Rule | Solution | Study | Eigenpairs, *, exact: object = None, ax: "Axes | None" = None
+    subject: Rule | Solution | Study | Eigenpairs | Sweep, *, exact: object = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw a rule's nodes and weights, a study's convergence, a solution with its error, or eigenfunctions.
+    """Draw a rule's nodes and weights, a study's convergence, a solution with its error, eigenfunctions
+    or a sweep.
 
     Parameters
     ----------
-    subject : Rule, Study, Solution or Eigenpairs
+    subject : Rule, Study, Solution, Eigenpairs or Sweep
         What to draw.
     exact : str, callable or Solution, optional
         For a solution: the true one, so that the true error is drawn too.
@@ -72,10 +74,12 @@ def plot(
         pairs = enumerate(zip(subject.values, subject.functions))
         named = {f"{k}: λ = {brief(value, 4)}": function for k, (value, function) in pairs}
         return _curves(f"eigenfunctions of {subject.description}", named, ax)
-    if isinstance(subject, Study):
-        return subject.plot(ax)
+    if isinstance(subject, Study | Sweep):
+        return subject.plot(ax=ax)
     if not isinstance(subject, Rule):
-        raise InputError(f"can plot a rule, a solution or a study, or eigenpairs, not {quoted(subject)}")
+        raise InputError(
+            f"can plot a rule, a solution or a study, or eigenpairs or a sweep, not {quoted(subject)}"
+        )
     return _rule(subject, ax)
 
 

@@ -4,21 +4,24 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from flint import arb
-
-from mpquad.arithmetic.magnitudes import magnitude
-from mpquad.arithmetic.precision import BITS_PER_DIGIT, working
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, whole_number
 from mpquad.arithmetic.printed import RealResult
-from mpquad.arithmetic.scalars import real_ball, to_ball
+from mpquad.arithmetic.rounding import ESTIMATE_DIGITS
+from mpquad.arithmetic.scalars import to_ball
 from mpquad.display import Card, Shown
 from mpquad.docstrings import documented
+from mpquad.errors import InputError, quoted
 from mpquad.explore.figures import convergence
+from mpquad.files.cells import Headings, error_cell, headed, order_cells
 from mpquad.files.tables import Table, table_card
 from mpquad.solvers.method import SIMPLE_RULES
 from mpquad.storage import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_DIGITS = 5  # errors are computed to six
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Entry(Stored):
     estimate: RealResult | None = None
     iterations: int = 0
     note: str = ""
+    floor: RealResult | None = None
+    """What the reference resolves. An error below it is held as 0."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +49,8 @@ class Study(Shown, Stored):
     reference : str
         Where the true values came from.
     entries : tuple
-        Each with ``m``, ``method``, ``error``, ``estimate``, ``iterations`` and ``note``.
+        Each with ``m``, ``method``, ``error``, ``estimate``, ``iterations``, ``note``, and the ``floor``
+        below which the reference shows no error.
 
     Examples
     --------
@@ -83,7 +89,7 @@ class Study(Shown, Stored):
         """
         return [
             {
-                **vars(entry),
+                **{name: own for name, own in vars(entry).items() if name != "floor"},
                 "error": _plain(entry.error),
                 "estimate": _plain(entry.estimate),
                 "log10_error": None
@@ -108,13 +114,19 @@ class Study(Shown, Stored):
         '1,gauss,6.67e-01,6.67e-01,0,'
         """
         rows = [
-            [str(e.m), e.method, _cell(e.error, ""), _cell(e.estimate, ""), str(e.iterations), e.note]
+            [
+                str(e.m),
+                e.method,
+                *("" if own is None else _cell(own, e, ESTIMATE_DIGITS) for own in (e.error, e.estimate)),
+                str(e.iterations),
+                e.note,
+            ]
             for e in self.entries
         ]
         return Table(self.title, ["m", "method", "error", "estimate", "iterations", "note"], rows).to_csv()
 
     def to_latex(self) -> str:
-        """The study as LaTeX.
+        """The usual ``table`` as LaTeX.
 
         Returns
         -------
@@ -127,7 +139,7 @@ class Study(Shown, Stored):
         >>> "tabular" in mq.study("x^2", mq.Legendre(), sizes=[1]).to_latex()
         True
         """
-        return self._table().to_latex()
+        return self.table().to_latex()
 
     @documented
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -157,32 +169,71 @@ class Study(Shown, Stored):
         }
         return convergence(self.sizes, logs, self.title, ax)
 
-    def _table(self) -> Table:
+    @documented
+    def table(
+        self,
+        *,
+        digits: int = ESTIMATE_DIGITS,
+        headings: Headings = None,
+        estimates: bool = True,
+        orders: bool | str = False,
+    ) -> Table:
+        """Sizes down and methods across, to print or to turn into CSV or LaTeX.
+
+        Parameters
+        ----------
+        digits : int
+            Of each error, up to 5.
+        {headings}
+        estimates : bool
+            Whether the estimates for the simple rules have columns.
+        orders : bool or "geometric"
+            True adds the p of an error like m^-p after each method, as observed from the row before.
+            ``"geometric"`` adds the digits gained for each unit of m.
+
+        Returns
+        -------
+        Table
+            An error that the reference does not resolve shows as a bound, such as ``< 1e-30``.
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> study = mq.study("sqrt(x)", (0, 1), sizes=[16, 32], rules=["gauss"])
+        >>> print(study.table(digits=2, estimates=False, orders=True).to_csv(), end="")
+        m,gauss,order gauss
+        16,-2.3e-05,
+        32,-3.0e-06,2.94
+        """
+        digits = whole_number(digits, "digits", most=_MOST_DIGITS)
+        if orders not in (False, True, "geometric"):
+            raise InputError(f'orders must be True, False or "geometric", not {quoted(orders)}')
         entries = {(entry.m, entry.method): entry for entry in self.entries}
-        estimated = [method for method in self.methods if method in SIMPLE_RULES] or self.methods[:1]
-        rows = [
-            [
-                str(m),
-                *(
-                    f"{_cell(e.error)} ({e.iterations})" if e.iterations else _cell(e.error)
-                    for e in (entries[m, name] for name in self.methods)
-                ),
-                *(_cell(entries[m, name].estimate) for name in estimated),
+        steps = [-m * BITS_PER_DIGIT if orders == "geometric" else -math.log2(m) for m in self.sizes]
+        columns = {"m": list(map(str, self.sizes))}
+        for name in self.methods:
+            own = [entries[m, name] for m in self.sizes]
+            columns[name] = [
+                _cell(e.error, e, digits) + f" ({e.iterations})" * bool(e.iterations) for e in own
             ]
-            for m in self.sizes
-        ]
+            if orders:
+                errors = [magnitude(to_ball(e.error or 0)) for e in own]
+                columns[f"{'rate' if orders == 'geometric' else 'order'} {name}"] = order_cells(steps, errors)
+        estimated = [method for method in self.methods if method in SIMPLE_RULES] or self.methods[:1]
+        for name in estimated if estimates else ():
+            columns[f"est. {name}"] = [
+                _cell(entries[m, name].estimate, entries[m, name], digits) for m in self.sizes
+            ]
         notes = {
             entry.method: f"m = {entry.m}: {entry.note}" for entry in reversed(self.entries) if entry.note
         }
+        rows = [list(row) for row in zip(*columns.values())]
         return Table(
-            self.title,
-            ["m", *self.methods, *(f"est. {name}" for name in estimated)],
-            rows,
-            [("reference", self.reference), *notes.items()],
+            self.title, headed(list(columns), headings), rows, [("reference", self.reference), *notes.items()]
         )
 
     def _card(self) -> Card:
-        return table_card(self._table())
+        return table_card(self.table())
 
 
 def _plain(value: RealResult | None) -> float | None:
@@ -193,10 +244,5 @@ def _log10(value: RealResult | None) -> float:
     return magnitude(to_ball(value)).log2 / BITS_PER_DIGIT if value else math.nan
 
 
-def _cell(value: RealResult | None, missing: str = "none") -> str:
-    if not value:
-        return missing if value is None else "0"
-    exponent = math.floor(_log10(value))
-    with working(64):
-        mantissa, shift = f"{float(real_ball(value) / arb(10) ** exponent):.2e}".split("e")
-    return f"{mantissa}e{exponent + int(shift):+03d}"
+def _cell(value: RealResult | None, entry: Entry, digits: int) -> str:
+    return error_cell(value, digits, Magnitude.ZERO if value else magnitude(to_ball(entry.floor or 0)))

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,11 +15,19 @@ from mpquad.files.tables import Table, comment
 from mpquad.rules.rule import Rule
 
 if TYPE_CHECKING:
+    import mpquad
     from mpquad.equations.solution import Solution
     from mpquad.files.proofs import Verification
 
 FORMATS = ("json", "csv", "latex", "c", "fortran")
 _SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".c": "c", ".h": "c", ".f90": "fortran"}
+
+
+@runtime_checkable
+class _Tabular(Protocol):
+    def to_csv(self) -> str: ...
+
+    def to_latex(self) -> str: ...
 
 
 def export(rule: Rule, format: str, *, name: str = "rule", real: str = "double") -> str:
@@ -77,19 +85,20 @@ def export(rule: Rule, format: str, *, name: str = "rule", real: str = "double")
 
 
 def save(
-    rule: "Rule | Solution",
+    rule: "Rule | Solution | Table | mpquad.Study | mpquad.Sweep",
     path: PathLike,
     format: str | None = None,
     *,
     name: str = "rule",
     real: str = "double",
 ) -> None:
-    """Write a rule or a solution to a file. A failure leaves an old file as it was.
+    """Write a rule, a solution or a table to a file. A failure leaves an old file as it was.
 
     Parameters
     ----------
-    rule : Rule or Solution
-        What to write. A solution goes to JSON, as polynomials, with its equation if that is text.
+    rule : Rule, Solution, Table, Study or Sweep
+        What to write. A solution goes to JSON, as polynomials, with its equation if that is text. The last
+        three go to CSV or LaTeX.
     path : str or Path
         The file.
     format : str, optional
@@ -115,12 +124,15 @@ def save(
     """
     if isinstance(rule, Rule):
         text = export(rule, format or format_of(path), name=name, real=real)
+    elif isinstance(rule, _Tabular):
+        chosen = one_of(format or format_of(path), ("csv", "latex"), "the format of a table")
+        text = rule.to_csv() if chosen == "csv" else rule.to_latex()
     else:
         from mpquad.equations.solution import Solution  # rules do without the solvers
         from mpquad.files import solutions
 
         if not isinstance(rule, Solution):
-            raise InputError(f"expected a rule or a solution, not {quoted(rule)}")
+            raise InputError(f"expected a rule or a solution, or a table, not {quoted(rule)}")
         if (format or format_of(path)) != "json":
             raise InputError("a solution is saved as JSON; end the file in .json")
         text = solutions.to_json(rule)

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mpquad.display import Card, Shown
+from mpquad.errors import InputError, quoted
 from mpquad.storage import Stored
 
 _NUMBER = re.compile(r"([+-]?[0-9]+\.?[0-9]*)(?:e([+-]?[0-9]+))?")
+_MATHEMATICS = re.compile(rf"(< )?{_NUMBER.pattern}(/[0-9]+|(?=[+-]){_NUMBER.pattern}j| \([0-9]+\))?")
+"""A number, a bound, a fraction, a complex number, or an error with its iterations."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LATEX = str.maketrans(
     {
@@ -76,8 +79,13 @@ class Table(Shown, Stored):
         )
         return text.getvalue()
 
-    def to_latex(self) -> str:
+    def to_latex(self, header: Sequence[str] | None = None) -> str:
         """The table as LaTeX.
+
+        Parameters
+        ----------
+        header : list of str, optional
+            Your own LaTeX for the headings, such as ``"$h$"``. Unlike all else, it is written as it is.
 
         Returns
         -------
@@ -90,9 +98,16 @@ class Table(Shown, Stored):
         >>> "$2$" in mq.Table("", ["m"], [["2"]]).to_latex()
         True
         """
-        header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in [self.header, *self.rows])
+        cells = [list(map(_latex_cell, row)) for row in [self.header, *self.rows]]
+        if header is not None:
+            if not isinstance(header, list | tuple) or len(header) != len(self.header):
+                raise InputError(
+                    f"header must be a list of {len(self.header)} headings, not {quoted(header)}"
+                )
+            cells[0] = list(map(str, header))
+        first, *rows = (" & ".join(row) + r" \\" for row in cells)
         opening = [f"% {comment(self.title)}", r"\begin{tabular}{" + "r" * len(self.header) + "}"]
-        return "\n".join([*opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+        return "\n".join([*opening, r"\hline", first, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
 
     def _card(self) -> Card:
         return table_card(self)
@@ -114,7 +129,7 @@ def _csv_cell(cell: str) -> str:
 
 
 def _latex_cell(cell: str) -> str:
-    number = _NUMBER.fullmatch(cell)
-    if number is None:
+    if not _MATHEMATICS.fullmatch(cell):
         return " ".join(cell.split()).translate(_LATEX)
-    return f"${number[1]}$" if number[2] is None else rf"${number[1]} \cdot 10^{{{int(number[2])}}}$"
+    text = _NUMBER.sub(lambda own: own[1] + rf" \cdot 10^{{{int(own[2] or 0)}}}" * bool(own[2]), cell)
+    return "$" + text.replace(r"< 1 \cdot", "<").replace("j", r"\,\mathrm{i}").replace(" (", r"\ (") + "$"

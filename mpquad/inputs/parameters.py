@@ -43,3 +43,11 @@ def with_params(source: Any, params: Params) -> Any:
                 f"case does not matter in text, so it cannot use both {name} and {name.swapcase()}"
             )
     return substituted(source, {name.lower(): str(node) for name, node in values.items()})
+
+
+def with_named(source: Any, params: Params) -> Any:
+    """With just those that it names, so that the others may differ from them by case alone."""
+    if isinstance(source, list | tuple):
+        return [with_named(item, params) for item in source]
+    names = NAME.findall(str(source))
+    return with_params(source, {name: own for name, own in (params or {}).items() if str(name) in names})

@@ -1,9 +1,10 @@
 """An integral operator, as users hold it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +17,14 @@ from mpquad.display import Card
 from mpquad.docstrings import documented
 from mpquad.equations.answers.answer import Answer, Origin
 from mpquad.equations.problem import Posed, Problem, Settings
-from mpquad.equations.reading import read_certify, read_goal
+from mpquad.equations.reading import goal_options, read_certify, read_goal
 from mpquad.equations.system_solution import solutions
-from mpquad.errors import LimitError
+from mpquad.errors import InputError, LimitError
 from mpquad.inputs.numbers import number_node, warn_if_double
 from mpquad.inputs.parameters import Params, with_params
 from mpquad.inputs.spreading import takes_executor
 from mpquad.kernels.reading import read_kernels
+from mpquad.late import named
 from mpquad.limits import MAX_EIGENVALUES
 from mpquad.measures.base import Over
 from mpquad.measures.lebesgue import read_over, shown_over
@@ -34,6 +36,9 @@ from mpquad.spectra.eigenvalues import Spectrum
 from mpquad.spectra.proving import enclosed_determinant, enclosed_eigenvalues, judge_by_residual, not_tried
 from mpquad.spectra.results import Determinant, Eigenpairs
 from mpquad.spectra.searches import find_determinant, find_spectrum
+
+if TYPE_CHECKING:
+    import mpquad
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,9 +78,7 @@ class Operator(Posed):
         kernel = read_kernels(self.kernel, self.diagonal, self.breaks, self.params)
         over = read_over(with_params(self.over, self.params))
         problem = Problem(over, kernel, None, (ZERO_SIDE,) * len(kernel.entries))
-        vars(self).update(
-            over=over, params=self.params and dict(self.params), breaks=kernel.breaks, _problem=problem
-        )
+        self._settle(problem, over=over, breaks=kernel.breaks)
 
     @takes_executor
     @documented
@@ -260,6 +263,72 @@ class Operator(Posed):
                 reason,
             )
 
+    @documented
+    def sweep(
+        self,
+        name: str,
+        values: Iterable[object],
+        executor: Executor | None = None,
+        *,
+        count: int | None = None,
+        functions: bool = False,
+        z: object = None,
+        dps: Dps = None,
+        tol: object = None,
+        max_nodes: int | None = None,
+        domain: object = None,
+        certify: bool | None = None,
+        progress: bool | None = None,
+    ) -> "mpquad.Sweep":
+        """The eigenvalues or the determinant for each value of a parameter.
+
+        Parameters
+        ----------
+        {swept}
+        count : int, optional
+            Asks for so many eigenvalues, as ``Eigenpairs``.
+        functions : bool
+            Whether those have their ``functions``.
+        z : number or str, optional
+            Without ``count``, each result is the ``Determinant`` at this z: 1 by default. It may use the
+            parameter, and ``name`` may be ``"z"`` itself.
+        {dps}
+        tol : number or str, optional
+            The relative error of each value. By default all digits; 1e-13 in float64.
+        {max_nodes}
+        domain : pair, optional
+            The y over which the errors of the functions are measured.
+        {certify}
+        {sweep_options}
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> operator = mq.Operator("x*y", (0, "L"), params={"L": 1})
+        >>> [str(pairs.values[0]) for pairs in operator.sweep("L", [3, 6], count=1, dps=10)]
+        ['9.0', '72.0']
+        >>> [str(determinant.value) for determinant in operator.sweep("z", [3, 6], dps=10)]
+        ['2.0', '3.0']
+        """
+        options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
+        if count is not None and z is not None:
+            raise InputError("give count for eigenvalues or z for determinants, not both")
+        if (functions and count is None) or (domain is not None and not functions):
+            raise InputError("functions=True needs a count, and domain belongs to those functions")
+        if not functions:
+            del options["domain"]
+        call: Callable[..., object] = Operator.eigenpairs if functions else _eigenvalues
+        if count is None:
+            call, is_own = Operator.determinant, str(name) == "z" and "z" not in map(str, self.params or ())
+            if is_own and z is not None:
+                raise InputError("z is swept, and takes no value of its own")
+            options["z"] = 1 if z is None else z
+            number_node(with_params(options["z"], self.params), "z")
+        else:
+            options["count"] = _read_count(count)
+        sweep: mpquad.Sweep = named("run_sweep")(self, name, values, call, options, executor, progress)
+        return sweep
+
     def _card(self) -> Card:
         facts = [("kernel", self._problem.kernel.label), ("measure", shown_over(self.over))]
         return Card("(K f)(y) = ∫ k(x, y) f(x) dμ(x)", facts)
@@ -272,6 +341,12 @@ def description_of(operator: Operator) -> str:
 def eigenvalues_of(operator: Operator, count: int, goal: Goal, certify: bool | None) -> Eigenpairs:
     """Without the functions."""
     return _spectrum(operator, count, goal, read_certify(certify), has_functions=False)[2]
+
+
+def _eigenvalues(
+    operator: Operator, count: int, dps: Dps, tol: object, max_nodes: int | None, certify: bool | None
+) -> Eigenpairs:
+    return eigenvalues_of(operator, count, read_goal(dps, tol, max_nodes, None), certify)
 
 
 def _spectrum(

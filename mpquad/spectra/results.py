@@ -51,7 +51,7 @@ class Eigenpairs(Shown, Stored):
         return self.enclosures is not None
 
     def _stored(self) -> Fields:
-        if self.functions[0].dps == "float64":  # each function would solve again
+        if self.functions and self.functions[0].dps == "float64":  # each function would solve again
             return call_of(self.functions[0])
         return {**vars(self), "enclosures": self.enclosures and tuple(map(stored_ball, self.enclosures))}
 

@@ -12,6 +12,7 @@ import equations
 import integrals
 import rules
 import startup
+import sweeps
 
 import mpquad as mq
 
@@ -19,7 +20,7 @@ import mpquad as mq
 def main(names):
     mq.Fredholm("x*y", 1, mq.Legendre()).solve(500, dps="float64")  # imports are no part of any row
     print("| Work | mpquad | Peer | Ours over the peer's |\n|---|---|---|---|")
-    for module in (rules, equations, integrals, startup):
+    for module in (rules, equations, sweeps, integrals, startup):
         for benchmark in module.BENCHMARKS:
             if not names or benchmark.__name__ in names:
                 for row in benchmark():

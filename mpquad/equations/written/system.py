@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from mpquad.equations.answers.answer import Answer
+from mpquad.equations.nonlinear.guesses import Guess
 from mpquad.equations.nonlinear.marching import marched
 from mpquad.equations.nonlinear.roots import find_root
 from mpquad.equations.problem import Problem, Settings
@@ -112,7 +113,7 @@ class WrittenSystem:
         return " ".join(filter(None, ["linear" if is_linear else "nonlinear", family, text]))
 
     def solved(
-        self, settings: Settings, starts: Mapping[str, Node], most_steps: int
+        self, settings: Settings, starts: Mapping[str, Node] | Guess, most_steps: int
     ) -> tuple[list[Answer], str]:
         problem = self.problem
         if problem.is_causal and not self.extent.is_finite:  # what comes later has no effect
@@ -129,8 +130,13 @@ class WrittenSystem:
                 ) from None
         solve = marched if problem.is_causal else find_root
 
-        def from_start(given: Mapping[str, Node], own: Settings) -> tuple[list[Answer], str]:
-            start = Starts(self.explicit, self._components, given).functions()
+        def from_start(given: Mapping[str, Node] | Guess, own: Settings) -> tuple[list[Answer], str]:
+            if isinstance(given, Guess) and len(given.values) == len(problem.sides):
+                start = given.functions(problem)
+            else:
+                start = Starts(
+                    self.explicit, self._components, {} if isinstance(given, Guess) else given
+                ).functions()
             return solve(problem, start, own.goal, most_steps), ""
 
         try:

@@ -9,6 +9,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude
 from mpquad.errors import warn
 from mpquad.operators.assessment import Assessment
 from mpquad.operators.discretisations.base import Discretisation
+from mpquad.operators.refinement.carrying import carried
 from mpquad.operators.refinement.decisions import Accept, FallShort, GiveUp, MoreBits, Refine, Replan, decide
 from mpquad.operators.refinement.goal import Goal
 from mpquad.operators.refinement.plan import Plan
@@ -68,11 +69,14 @@ class Refined(Generic[C]):
 def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
     """``start`` stands for the latest candidate until there is one."""
     steps: Steps = ()
-    discrete, candidate = None, start
+    discrete, candidate, sweep, first, route = None, start, carried(), plan, None
     while True:
         with plan.system.active():
+            if sweep and not steps and (route := sweep.route(first := plan)):
+                plan = plan.refined(route.confirming)
             progress.report(f"{plan.nodes} nodes in {len(plan.panels)} panels")
             discrete = plan.scheme.on(plan.mesh, discrete)
+            discrete = sweep.shared(plan, discrete) if sweep else discrete
             try:
                 candidate = task.solve(plan, discrete, steps, candidate)
                 steps += (_assessed(candidate, plan, steps),)
@@ -80,7 +84,7 @@ def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
                 steps += (replace(setback),)  # a copy holds no traceback, and so no matrix
             match decide(steps):
                 case Refine(panels):
-                    plan = plan.refined(panels)
+                    plan = plan.refined(route.instead_of(plan.panels, panels) if route else panels)
                 case MoreBits(system):
                     plan = replace(plan, system=system)
                 case Replan(plan):
@@ -94,6 +98,8 @@ def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
                 case Accept(step, error, warning):
                     if warning:
                         warn(warning)
+                    if sweep:
+                        sweep.keep(first, step, route)
                     return Refined(cast(C, candidate), step, error, "")
 
 

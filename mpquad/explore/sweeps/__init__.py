@@ -1,0 +1,1 @@
+"""One equation or operator for many values of a parameter."""

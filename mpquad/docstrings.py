@@ -114,10 +114,10 @@ name : str
     A name in ``params``. It may stand in the formulas, in the interval's ends, and in ``domain``.
 values : list of numbers
     In the order in which they are solved. Each starts from the meshes of the one before.
-""",
-    "sweep_options": """
 executor : concurrent.futures.Executor, optional
     Spreads the values over its workers.
+""",
+    "sweep_options": """
 progress : bool, optional
     Whether a line on stderr shows it. By default in a terminal or a notebook.
 

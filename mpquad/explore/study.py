@@ -1,7 +1,7 @@
 """The result of a convergence study: true and estimated errors by size and method."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
@@ -34,7 +34,7 @@ class Entry(Stored):
     estimate: RealResult | None = None
     iterations: int = 0
     note: str = ""
-    floor: RealResult | None = None
+    floor: RealResult | None = field(default=None, compare=False)
     """What the reference resolves. An error below it is held as 0."""
 
 

@@ -57,15 +57,30 @@ class Failure(Stored):
     def __repr__(self) -> str:
         return f"{type(self.cause).__name__}: {self.cause}"
 
-    def _raise(self, *_: object) -> NoReturn:
+    def __call__(self, *_: object) -> NoReturn:
+        """Raises the ``cause``, in place of a solution's value.
+
+        Returns
+        -------
+        None
+            It never does.
+
+        Examples
+        --------
+        >>> import mpquad as mq
+        >>> mq.Failure(mq.SingularError("no solution"))(0)
+        Traceback (most recent call last):
+        mpquad.errors.SingularError: no solution
+        """
         raise type(self.cause)(str(self.cause))
 
-    __call__ = __getitem__ = _raise
+    def __getitem__(self, key: object) -> NoReturn:
+        self()
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_") or name == "cause":
             raise AttributeError(name)
-        self._raise()
+        self()
 
     def _stored(self) -> Fields:
         return {"kind": type(self.cause).__name__, "message": str(self.cause)}

@@ -419,6 +419,7 @@ class Sweeping:
     )
     MOST_SHARED_NODES = 1500  # larger operators are applied without their matrices
     MOST_FACTOR_BITS = 64  # rows serve a multiple up to this far off, which keeps doubles from underflow
+    MOST_GAIN_GROWTH = 8  # of a proof's bound of the inverse, before that is computed anew
     RUNS_A_CORE = 4  # on an executor: each run starts afresh, and the last ones should end together
     BEND = 0.3  # of the slope in a step; above 1/2 across a fold, and below this the inverse shows a crossing
     UNEVEN = 4  # steps that differ by more are not compared

@@ -13,7 +13,7 @@ from mpquad import tuning
 ROOT = Path(__file__).parents[1]
 # The parts of each folder that has an order. A part imports those before it, and itself.
 ORDER = {
-    "mpquad": "late docstrings limits tuning legacy storage errors progress cache display disk "
+    "mpquad": "late docstrings limits tuning legacy storage errors progress cache recent display disk "
     "arithmetic formulas inputs statements measures rules meshes integrals custom kernels verifier solvers "
     "operators equations spectra files explore cli __main__",
     "mpquad.formulas": "tree functions values parser algebra bounds series bivariate",

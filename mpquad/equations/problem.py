@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from mpquad.arithmetic.magnitudes import two_to
@@ -63,7 +64,7 @@ class Problem:
     def is_system(self) -> bool:
         return self.kernel.is_system
 
-    @property
+    @cached_property
     def operator(self) -> IntegralOperator:
         return IntegralOperator(self.kernel, model_over(self.measure), self.u, self.is_causal)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, two_to
-from mpquad.arithmetic.precision import BITS_PER_DIGIT, Precision, working
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, ROUGH_BITS, Precision, working
 from mpquad.arithmetic.types import Array
 from mpquad.equations.answers.answer import Answer
 from mpquad.equations.answers.certificate import Certificate, as_candidate
@@ -17,14 +17,17 @@ from mpquad.equations.answers.octaves import in_octaves
 from mpquad.equations.answers.statement import stated, windowed
 from mpquad.equations.problem import Problem, Settings
 from mpquad.errors import ConvergenceError, EvaluationError, InputError, PrecisionError
-from mpquad.formulas.tree import Node
+from mpquad.formulas.bivariate.products import factored
+from mpquad.formulas.tree import ONE, Node
 from mpquad.formulas.values.constants import ORDERED, Finite, ball_of, compare, written
+from mpquad.formulas.values.evaluation import ball_at
 from mpquad.kernels.support import Window
 from mpquad.meshes.atoms import atom_count
 from mpquad.meshes.piecewise import Piecewise
 from mpquad.operators.discretisations.rows import Rows
 from mpquad.operators.refinement.goal import Goal
-from mpquad.tuning import GUARD_BITS, Proving
+from mpquad.recent import keep, recalled
+from mpquad.tuning import GUARD_BITS, Proving, Sweeping
 from mpquad.verifier.solutions import Candidate, Gain, Proof, gain_of, prove, refutation
 from mpquad.verifier.statement import Aim, Budget, Equation, NoProof
 
@@ -172,11 +175,29 @@ class _Attempts:
         """A linear equation's gain needs no candidate, and fails soonest."""
         key, gain = (equation.window, equation.measure), None
         if equation.is_linear:
-            gain = self._gains[key] = self._gains.get(key) or gain_of(Candidate(equation, ()), budget)
+            gain = self._gains[key] = self._gains.get(key) or _gain(equation, budget)
         curves = list(map(Fitter(equation, budget).curve, own, equation.sides))
         with working(max(aim.working_bits, 2 * own[0].system.bits)):
             candidate = Candidate(equation, as_candidate(curves))
         return prove(candidate, aim, budget, gain), curves
+
+
+def _gain(equation: Equation, budget: Budget) -> Gain:
+    """Of a linear equation. In a sweep, that of a nearby multiple of the kernel gives one."""
+    constant, kernels = ONE, equation.kernels
+    if len(kernels) == 1:
+        constant, shape = factored(kernels[0][0])
+        kernels = ((shape,),)
+    key = "gain", kernels, equation.measure, equation.window
+    known: tuple[Gain, Node] | None = recalled(key, None)
+    if known:
+        with working(ROUGH_BITS):
+            gain = known[0].of_multiple(ball_at(constant) / ball_at(known[1]))
+            if gain.bound < known[0].bound * Sweeping.MOST_GAIN_GROWTH:
+                # A saved proof is checked with a gain of its own, which may be larger.
+                return replace(gain, bound=(gain.bound * 2).upper())
+    keep(key, (gain := gain_of(Candidate(equation, ()), budget), constant))
+    return gain
 
 
 @dataclass(frozen=True)

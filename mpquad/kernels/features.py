@@ -6,7 +6,7 @@ Use it inside ``system.active()``.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -62,13 +62,22 @@ class FeatureFinder:
         self._bits = system.bits + min(max(map(octaves_of_constants, nodes), default=0), Ties.SUM_BITS)
         with working(self._bits):
             self._window = Range(ball_of(window[0]).mid(), ball_of(window[1]).mid())
-        self._level, self._known = level, dict[int, list[Feature]]()
-        self._stalled = set[int]()
+        self._level, self._known = level, dict[Hashable, tuple[list[Feature], object]]()
+        self._stalled = dict[int, Function]()
         """The functions whose bounds have failed."""
         self.has_singular_edge = False
         """Then features stop short of it, and values next to the edges have to be checked."""
 
+    def _once(self, search: Callable[..., list[Feature]], functions: Sequence[Function]) -> list[Feature]:
+        key = search.__name__, *(own.expression or id(own) for own in functions)
+        if key not in self._known:
+            self._known[key] = search(*functions), functions  # which keeps the ids theirs
+        return list(self._known[key][0])
+
     def of_kernel(self, sides: Sequence[Function]) -> list[Feature]:
+        return self._once(self._of_kernel, () if self._measure.is_bounded else sides)
+
+    def _of_kernel(self, *sides: Function) -> list[Feature]:
         found, growths = [], [self._growth(g) for g in sides]
 
         def grown_mass(x: Range) -> Magnitude:
@@ -119,9 +128,7 @@ class FeatureFinder:
         return found
 
     def of_function(self, function: Function) -> list[Feature]:
-        if id(function) not in self._known:
-            self._known[id(function)] = self._of_function(function)
-        return self._known[id(function)]
+        return self._once(self._of_function, [function])
 
     def _of_function(self, function: Function) -> list[Feature]:
         node = function.expression
@@ -210,7 +217,7 @@ class FeatureFinder:
                 "singularity that the panels cannot follow; rescale it, or raise tol"
             ) from None
         self.has_singular_edge |= search.has_singular_edge
-        self._stalled |= {id(function)} if search.may_sample else set()
+        self._stalled |= {id(function): function} if search.may_sample else {}
         return found
 
     def _edges(self, node: Node, parts: list[Node], reach: Sequence[arb] = ()) -> list[tuple[arb, bool]]:

@@ -9,15 +9,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.formulas import tree
 from mpquad.formulas.algebra.calculus import break_expressions
 from mpquad.formulas.bivariate.lines import factors_of
+from mpquad.formulas.bivariate.products import factored
 from mpquad.formulas.bivariate.symmetry import is_symmetric
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.constants import End, Exact
+from mpquad.formulas.values.evaluation import ball_at
 from mpquad.inputs.functions import Function, rounded_points, undefined
 from mpquad.inputs.text import Formula
 from mpquad.kernels.diagonal import Diagonal
@@ -95,6 +97,16 @@ class ScalarKernel(Kernel):
             return self
         node = self.function.node * tree.number(2) ** math.ceil(factor.log2)
         return self.with_function(replace(self.function, node=node))
+
+    def rounded_up(self) -> "ScalarKernel":
+        """Text, with the next power of 2 in place of its constant factor. It has all the same features."""
+        if not isinstance(self.function, Formula):
+            return self
+        constant, shape = factored(self.function.node)
+        size = magnitude(ball_at(constant).abs_upper())
+        if size.is_zero or not size.is_finite:
+            return self
+        return self.with_function(replace(self.function, node=shape)).times(size)
 
     @cached_property
     def is_symmetric(self) -> bool:

@@ -94,6 +94,12 @@ class Gain:
     mass: arb
     """Of the weights."""
 
+    def of_multiple(self, r: Ball) -> "Gain":
+        """For r K. Since I + r K = r (I + K) + (1 - r) I, Neumann's series gives G / (|r| - |1 - r| G)."""
+        room = abs(r) - abs(1 - r) * self.bound
+        bound = (self.bound / room).upper() if room > 0 else arb("inf")
+        return Gain(bound, (abs(r) * self.size).upper(), self.mass)
+
 
 def gain_of(candidate: Candidate, budget: Budget) -> Gain:
     """If the kernel vanishes for x > y and is at most M, Gronwall's inequality gives G ≤ exp(M ∫ w).

@@ -10,6 +10,7 @@ import pytest
 
 import mpquad as mq
 from mpquad.cli.commands import main
+from mpquad.equations.solution import certificate_of
 from mpquad.operators.discretisations.product.integration import ProductIntegration
 
 D = "float64"
@@ -163,3 +164,11 @@ def test_the_command_line(capsys, tmp_path):
     assert "$3$ & $2.0$" in printed and "1,8.33e-02,8.33e-02" in printed
     for bad in ("--digits 3", "--sweep c 0:1", "--sweep c 1 --weight c", "--sweep c 1 -o f.json"):
         assert main(["solve", "--kernel", "c*x", "--rhs", "1", *bad.split()]) == 2
+
+
+def test_a_carried_bound_of_the_inverse_holds_next_to_a_pole(tmp_path):
+    sweep = RANK_ONE.sweep("c", ["2.9", "2.9001", "2.999999", "3.1", "3.1+i/10^4"], dps=15, certify=True)
+    for f, c in zip(sweep, (2.9, 2.9001, 2.999999, 3.1, 3.1 + 1e-4j)):
+        assert float(certificate_of(f).proof.gain.bound) > abs(3 / (3 - c))  # f over g
+    mq.save(sweep[1], tmp_path / "f.json")
+    assert mq.verify(tmp_path / "f.json").certified

@@ -31,7 +31,7 @@ from mpquad.formulas.tree import Node
 from mpquad.formulas.values.constants import as_node, from_node
 from mpquad.formulas.values.evaluation import ball_at
 from mpquad.inputs.numbers import read_tolerance
-from mpquad.operators.refinement.carrying import Carried
+from mpquad.recent import Recent
 from mpquad.tuning import Iterating, Sweeping
 
 Solve: TypeAlias = Callable[[Node, object], Solution]
@@ -83,17 +83,17 @@ def _place(value: Node) -> complex:
 
 class Branch:
     def __init__(self, job: Job) -> None:
-        self._job, self._stations, self._carried = job, list[Station](), Carried()
+        self._job, self._stations, self._recent = job, list[Station](), Recent()
         self._end: tuple[complex, MpquadError] | None = None
         tol = job.options.get("tol")
         noise = 2 ** read_tolerance(tol, "tol").log2 * Sweeping.NOISE_FACTOR if tol is not None else 0
         self._floor = max(Sweeping.SAME_SOLUTION, noise)
 
-    def solved(self, value: Node, carried: Carried) -> Solution:
+    def solved(self, value: Node, recent: Recent) -> Solution:
         """To all its digits. Usually that solve is the one step there."""
 
         def solve(at: Node, start: object) -> Solution:
-            return cast(Solution, self._job.solved(at, carried, start=start))
+            return cast(Solution, self._job.solved(at, recent, start=start))
 
         station, is_rough = self._reached(value, solve)
         if not is_rough:
@@ -116,7 +116,7 @@ class Branch:
         dps = "float64" if is_text or dps == "float64" else Iterating.COARSE_DIGITS
         tol = self._floor / Sweeping.NOISE_FACTOR
         return cast(
-            Solution, self._job.solved(value, self._carried, start=start, dps=dps, tol=tol, certify=False)
+            Solution, self._job.solved(value, self._recent, start=start, dps=dps, tol=tol, certify=False)
         )
 
     def _reached(self, value: Node, first_try: Solve) -> tuple[Station, bool]:

@@ -12,7 +12,7 @@ from mpquad.errors import InputError, MpquadError
 from mpquad.formulas.tree import Node
 from mpquad.inputs.numbers import number_node
 from mpquad.inputs.parameters import with_named
-from mpquad.operators.refinement.carrying import Carried
+from mpquad.recent import Recent
 from mpquad.storage import Fields, replaced
 
 _STEPS = Fraction(1, 1024), Fraction(1, 512)
@@ -65,15 +65,15 @@ class Job:
                 return one if one == other else None
         return None
 
-    def solved(self, value: Node, carried: Carried, **changes: object) -> Any:
+    def solved(self, value: Node, recent: Recent, **changes: object) -> Any:
         """What fails on a carried mesh is tried afresh, so that a row fails only where a single call does."""
         options = {**self.options, **changes, **({self.name: str(value)} if self.is_option else {})}
         if options.get("domain") is not None:
             options["domain"] = with_named(options["domain"], self.params_at(value))
         solve = partial(self.call, self.subject_at(value), **options)
         try:
-            return carried.run(solve)
+            return recent.run(solve)
         except MpquadError:
-            if not carried.was_used:
+            if not recent.was_used:
                 raise
         return solve()

@@ -24,7 +24,7 @@ from mpquad.formulas.parser import NAME, without_unicode
 from mpquad.inputs.numbers import number_node, warn_if_double
 from mpquad.kernels.reading import as_list
 from mpquad.limits import MAX_SWEEP
-from mpquad.operators.refinement.carrying import Carried
+from mpquad.recent import Recent
 from mpquad.storage import Fields, fields_of
 from mpquad.tuning import Reading, Sweeping
 
@@ -53,7 +53,7 @@ def run_sweep(
         if executor:
             results = _spread(job, listed, branch, executor)
         elif branch:
-            results = _each(job, listed, partial(_on_branch, branch, Carried()))
+            results = _each(job, listed, partial(_on_branch, branch, Recent()))
         else:
             results = _solved(job, [(value, {}) for value in listed])
     params = {str(key): own for key, own in (subject.params or {}).items()}
@@ -149,13 +149,13 @@ def _each(job: Job, values: Sequence[Value], solve: Callable[[int, Value], Any])
     return results
 
 
-def _on_branch(branch: Branch, carried: Carried, index: int, value: Value) -> Solution:
-    return branch.solved(value.node, carried)
+def _on_branch(branch: Branch, recent: Recent, index: int, value: Value) -> Solution:
+    return branch.solved(value.node, recent)
 
 
 def _solved(job: Job, rows: Sequence[Row]) -> list[Any]:
-    carried = Carried()
-    return _each(job, [row[0] for row in rows], lambda k, own: job.solved(own.node, carried, **rows[k][1]))
+    recent = Recent()
+    return _each(job, [row[0] for row in rows], lambda k, own: job.solved(own.node, recent, **rows[k][1]))
 
 
 def _spread(job: Job, values: Sequence[Value], branch: Branch | None, executor: Executor) -> list[Any]:

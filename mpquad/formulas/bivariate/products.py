@@ -1,4 +1,4 @@
-"""Trees as products: a sum of k(x, y) φ(x, f), which is Hammerstein's form; and b(y) k(x, y)."""
+"""Trees as products: a sum of k(x, y) φ(x, f), which is Hammerstein's form; b(y) k(x, y); c k(x, y)."""
 
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -31,6 +31,21 @@ def split_off_y(node: Node) -> Term:
         return ONE, node
     in_y, others = zip(*map(split_off_y, node.args))
     return in_y[0] if node.op == "neg" else call(node.op, *in_y), call(node.op, *others)
+
+
+def factored(node: Node) -> tuple[Node, Node]:
+    """A constant, and the rest of the product."""
+    if not node.variables:
+        return node, ONE
+    if node.op == "when":
+        constant, rest = factored(node.args[1])
+        return constant, call("when", node.args[0], rest)
+    if node.op not in ("mul", "div", "neg"):
+        return ONE, node
+    constants, rests = zip(*map(factored, node.args))
+    if node.op == "neg":
+        return -constants[0], rests[0]
+    return call(node.op, *constants), call(node.op, *rests)
 
 
 def _terms(node: Node, most: int, inner: frozenset[str], outer: frozenset[str]) -> list[Term] | None:

@@ -6,27 +6,11 @@ from typing import Self
 from mpquad.arithmetic.magnitudes import Magnitudes
 from mpquad.arithmetic.parts import Values
 from mpquad.arithmetic.types import Array, Scalar
-from mpquad.formulas.tree import ONE, Node, call
 from mpquad.formulas.values.constants import Finite
 from mpquad.kernels.support import Window
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.rows import Columns, Rows
-from mpquad.tuning import Proving
-
-
-def factored(node: Node) -> tuple[Node, Node]:
-    """A constant, and the rest of the product."""
-    if not node.variables:
-        return node, ONE
-    if node.op == "when":
-        constant, rest = factored(node.args[1])
-        return constant, call("when", node.args[0], rest)
-    if node.op not in ("mul", "div", "neg"):
-        return ONE, node
-    constants, rests = zip(*map(factored, node.args))
-    if node.op == "neg":
-        return -constants[0], rests[0]
-    return call(node.op, *constants), call(node.op, *rests)
+from mpquad.tuning import Accepting, Proving
 
 
 class SharedRows:
@@ -59,6 +43,8 @@ class Multiple(Discretisation):
         return self._scaled(self._shared.discrete.rows_at_nodes(part))
 
     def _rows_at_probes(self, window: Window, y: Array) -> Rows:
+        if len(y) < Accepting.PROBES:  # each row may lack other ones
+            return self.rows_at(y)
         return self._scaled(self._shared.discrete.rows_at_probes(window, y))
 
     def _scaled(self, rows: Rows) -> Rows:

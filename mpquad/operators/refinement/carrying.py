@@ -1,28 +1,28 @@
 """What one solve of a sweep leaves to the next: its last two meshes, and their rows.
 
-These only say where to look. Each solve surveys its own kernel, and accepts a mesh on its own evidence.
+A mesh only says where to look.
+Each solve has the features of its own kernel, and accepts a mesh on its own evidence.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from contextvars import ContextVar, copy_context
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.types import Ball
+from mpquad.formulas.bivariate.products import factored
 from mpquad.formulas.values.evaluation import ball_at
 from mpquad.meshes.mesh import node_count
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.block import BlockOperator
-from mpquad.operators.discretisations.multiple import Multiple, SharedRows, factored
+from mpquad.operators.discretisations.multiple import Multiple, SharedRows
 from mpquad.operators.discretisations.nystrom import Nystrom
 from mpquad.operators.discretisations.product.integration import ProductIntegration
 from mpquad.operators.meshing.rates import RatedPanel
 from mpquad.operators.refinement.plan import Plan
 from mpquad.operators.refinement.steps import Step
+from mpquad.recent import is_sweeping, keep, recalled
 from mpquad.tuning import Sweeping
 
-T = TypeVar("T")
 Panels = Sequence[RatedPanel]
 
 
@@ -57,70 +57,45 @@ class Route:
         return self.last if is_near else chosen
 
 
-class Carried:
-    def __init__(self) -> None:
-        self._routes: dict[Hashable, Route] = {}
-        self._rows: dict[Hashable, tuple[SharedRows, Ball]] = {}
-        self._earlier_rows = self._rows
-        self.was_used = False
-        """By the latest ``run``."""
+def route_for(plan: Plan) -> Route | None:
+    known: Route | None = recalled(_purpose(plan), None)
+    return known and known.moved_to(plan.panels)
 
-    def run(self, solve: Callable[[], T]) -> T:
-        self._earlier_rows, self._rows, self.was_used = self._rows or self._earlier_rows, {}, False
-        context = copy_context()  # so that an interrupt leaves nothing set
-        context.run(_carried.set, self)
-        return context.run(solve)
 
-    def route(self, plan: Plan) -> Route | None:
-        known = self._routes.get(_purpose(plan))
-        route = known and known.moved_to(plan.panels)
-        self.was_used |= bool(route)
-        return route
-
-    def keep(self, first: Plan, step: Step, route: Route | None) -> None:
-        """Unless a smaller mesh would have done: meshes have to shrink as the problems get easier."""
-        self._routes.pop(_purpose(first), None)
-        before = step.previous
-        if before and not (route and before.plan.panels == route.confirming and before.error < step.aim):
-            confirming, last = (
-                [replace(each, shallower=None) for each in own.plan.panels] for own in (before, step)
-            )
-            self._routes[_purpose(first)] = Route(first.panels, confirming, last)
-
-    def shared(self, plan: Plan, discrete: Discretisation) -> Discretisation:
-        """With the rows of an earlier kernel for each entry that is a multiple of one."""
-        if plan.nodes > Sweeping.MOST_SHARED_NODES:
-            return discrete
-        entries = [[self._entry(plan, entry) for entry in row] for row in discrete.entries]
-        return BlockOperator(entries) if isinstance(discrete, BlockOperator) else entries[0][0]
-
-    def _entry(self, plan: Plan, own: Discretisation) -> Discretisation:
-        if type(own) not in (Nystrom, ProductIntegration) or not (
-            node := own.operator.scalar.function.expression
-        ):
-            return own
-        constant, shape = factored(node)
-        factor = ball_at(constant)
-        mesh = tuple((each.panel, each.m) for each in plan.panels), own.mesh.measure.identity(), plan.rule
-        key = shape, mesh, own.system, own.lines, tuple(own.growths), own.has_simple_rules
-        if factor.contains(0) or not factor.is_finite():
-            return own
-        if known := self._rows.get(key) or self._earlier_rows.get(key):
-            ratio = factor / known[1]
-            if abs(magnitude(ratio).log2) < Sweeping.MOST_FACTOR_BITS:
-                self._rows[key], self.was_used = known, True
-                return Multiple(own, known[0], own.system.number(ratio))
-        self._rows[key] = SharedRows(own), factor
-        return own
+def keep_route(first: Plan, step: Step, route: Route | None) -> None:
+    """Unless a smaller mesh would have done: meshes have to shrink as the problems get easier."""
+    before, found = step.previous, None
+    if before and not (route and before.plan.panels == route.confirming and before.error < step.aim):
+        confirming, last = (
+            [replace(each, shallower=None) for each in own.plan.panels] for own in (before, step)
+        )
+        found = Route(first.panels, confirming, last)
+    keep(_purpose(first), found)
 
 
 def _purpose(plan: Plan) -> Hashable:
     """One solve may refine several times, to different tolerances."""
-    return plan.system, plan.tolerance
+    return "route", plan.system, plan.tolerance
 
 
-_carried: ContextVar[Carried | None] = ContextVar("carried", default=None)
+def with_shared_rows(plan: Plan, discrete: Discretisation) -> Discretisation:
+    """Those of an earlier kernel, for each entry that is a multiple of one."""
+    if not is_sweeping() or plan.nodes > Sweeping.MOST_SHARED_NODES:
+        return discrete
+    entries = [list(map(_shared, row)) for row in discrete.entries]
+    return BlockOperator(entries) if isinstance(discrete, BlockOperator) else entries[0][0]
 
 
-def carried() -> Carried | None:
-    return _carried.get()
+def _shared(own: Discretisation) -> Discretisation:
+    node = own.operator.scalar.function.expression
+    if node is None or type(own) not in (Nystrom, ProductIntegration):
+        return own
+    constant, shape = factored(node)
+    if (factor := ball_at(constant)).contains(0) or not factor.is_finite():
+        return own
+    key = "rows", shape, own.mesh, own.lines, tuple(own.growths), own.has_simple_rules
+    known: tuple[SharedRows, Ball] | None = recalled(key, None)
+    if known and abs(magnitude(factor / known[1]).log2) < Sweeping.MOST_FACTOR_BITS:
+        return Multiple(own, known[0], own.system.number(factor / known[1]))
+    keep(key, (SharedRows(own), factor))
+    return own

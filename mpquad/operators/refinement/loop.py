@@ -9,7 +9,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude
 from mpquad.errors import warn
 from mpquad.operators.assessment import Assessment
 from mpquad.operators.discretisations.base import Discretisation
-from mpquad.operators.refinement.carrying import carried
+from mpquad.operators.refinement.carrying import keep_route, route_for, with_shared_rows
 from mpquad.operators.refinement.decisions import Accept, FallShort, GiveUp, MoreBits, Refine, Replan, decide
 from mpquad.operators.refinement.goal import Goal
 from mpquad.operators.refinement.plan import Plan
@@ -69,14 +69,13 @@ class Refined(Generic[C]):
 def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
     """``start`` stands for the latest candidate until there is one."""
     steps: Steps = ()
-    discrete, candidate, sweep, first, route = None, start, carried(), plan, None
+    discrete, candidate, first, route = None, start, plan, None
     while True:
         with plan.system.active():
-            if sweep and not steps and (route := sweep.route(first := plan)):
+            if not steps and (route := route_for(first := plan)):
                 plan = plan.refined(route.confirming)
             progress.report(f"{plan.nodes} nodes in {len(plan.panels)} panels")
-            discrete = plan.scheme.on(plan.mesh, discrete)
-            discrete = sweep.shared(plan, discrete) if sweep else discrete
+            discrete = with_shared_rows(plan, plan.scheme.on(plan.mesh, discrete))
             try:
                 candidate = task.solve(plan, discrete, steps, candidate)
                 steps += (_assessed(candidate, plan, steps),)
@@ -98,8 +97,7 @@ def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
                 case Accept(step, error, warning):
                     if warning:
                         warn(warning)
-                    if sweep:
-                        sweep.keep(first, step, route)
+                    keep_route(first, step, route)
                     return Refined(cast(C, candidate), step, error, "")
 
 

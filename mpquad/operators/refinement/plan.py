@@ -22,6 +22,7 @@ from mpquad.operators.meshing.mesher import mesher_for
 from mpquad.operators.meshing.rates import RatedPanel
 from mpquad.operators.meshing.sizes import Mesher
 from mpquad.operators.refinement.survey import Survey
+from mpquad.recent import once
 from mpquad.solvers.conditioning import finer_system
 from mpquad.solvers.method import SIMPLE_RULES, Method
 from mpquad.tuning import Coarse, Products, Refining
@@ -64,7 +65,11 @@ class Plan:
 
     @cached_property
     def mesh(self) -> Mesh:
-        return mesh_of(self.panels, self.survey.operator, self.system, self.rule)
+        operator, sized = self.survey.operator, ((each.panel, each.m) for each in self.panels)
+        return once(
+            lambda: ("mesh", *sized, operator.measure.identity(), self.system, self.rule),
+            lambda: mesh_of(self.panels, operator, self.system, self.rule),
+        )
 
     @cached_property
     def missed(self) -> list[Feature]:

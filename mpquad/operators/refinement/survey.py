@@ -1,11 +1,14 @@
 """What is known of an operator before any mesh is tried: its window, its structure and its features."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes
+import numpy as np
+
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, two_to
 from mpquad.arithmetic.scalars import as_balls
 from mpquad.arithmetic.systems import System
 from mpquad.errors import PrecisionError
@@ -14,6 +17,7 @@ from mpquad.formulas.values.constants import ball_of, place
 from mpquad.inputs.functions import Function
 from mpquad.kernels.atoms import needed_atoms, traces_of_atoms
 from mpquad.kernels.features import FeatureFinder
+from mpquad.kernels.kernel import ScalarKernel
 from mpquad.kernels.operator import IntegralOperator
 from mpquad.kernels.structure import Structure, kind_on_diagonal, structure_of
 from mpquad.kernels.support import Window
@@ -22,8 +26,11 @@ from mpquad.meshes.panels import Edge, Panel
 from mpquad.operators.interpolants.moments import is_rough
 from mpquad.operators.meshing.demands import Demands
 from mpquad.operators.refinement.goal import Goal
+from mpquad.recent import is_sweeping, once
 from mpquad.solvers.conditioning import finer_system, first_system
 from mpquad.tuning import Accepting, Integration, Refining
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,7 @@ class Survey:
             weighted = replace(operator, kernel=operator.kernel.mapped(lambda own: own.times(next(gains))))
             atoms = needed_atoms(weighted, sides, window, tolerance, system, most)
             rest = (atoms and weighted.without_atoms) or weighted
-            structure = structure_of(rest, window, tolerance, system)
+            structure = _searched(structure_of, rest, window, tolerance, system)
         return cls(operator, goal, level, system, window, structure, atoms, rest)
 
     @cached_property
@@ -72,7 +79,9 @@ class Survey:
         tolerance, most = self.goal.tolerance * self.level, self.goal.most_nodes(self.system)
         with self.system.active():
             level = min(self.unit or self.level << Refining.USUAL_OCTAVES, Magnitude.ONE)
-            return FeatureFinder(self.rest, self.window, tolerance, self.system, self.structure, most, level)
+            return _searched(
+                FeatureFinder, self.rest, self.window, tolerance, self.system, self.structure, most, level
+            )
 
     @property
     def needs_grading(self) -> bool:
@@ -134,6 +143,21 @@ class Survey:
         if not self.goal.precision.is_float:
             advice += '; dps="float64" allows more nodes'
         return advice + "; else raise tol or max_nodes"
+
+
+def _searched(search: Callable[..., T], operator: IntegralOperator, *arguments: Hashable) -> T:
+    """In a sweep, a search for a somewhat larger multiple of the kernel, at finer levels, serves many."""
+    if not (is_sweeping() and operator.kernel.is_text):
+        return search(operator, *arguments)
+    operator = replace(operator, kernel=operator.kernel.mapped(ScalarKernel.rounded_up))
+    arguments = tuple(two_to(np.floor(own.log2)) if isinstance(own, Magnitude) else own for own in arguments)
+    kernels = (
+        (type(own), own.function.expression, own.diagonal, own.breaks) for own in operator.kernel.scalars
+    )
+    return once(
+        lambda: (search, *kernels, operator.measure.identity(), operator.is_causal, arguments),
+        lambda: search(operator, *arguments),
+    )
 
 
 def _telling_apart(

@@ -47,7 +47,9 @@ class GradedMesh(Mesh):
         return {}
 
     def _local(self, function: Function) -> Local:
-        return self._locals.setdefault(id(function), Local(function, self.system, self.measure.ends))
+        if id(function) not in self._locals:
+            self._locals[id(function)] = Local(function, self.system, self.measure.ends)
+        return self._locals[id(function)]
 
     def on_panel(self, function: Function, part: int, rules: PanelRules) -> Array:
         return self._local(function).values(origin_of(rules.panel), rules.offsets(part))

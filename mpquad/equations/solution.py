@@ -248,7 +248,8 @@ class Solution(Shown, Stored):
         array([mpf('0.0'), mpf('0.5')], dtype=object)
         """
         try:
-            return self._smoother.followed(_as_array(y), self._values(y), 0)
+            given, found = _as_array(y), self._values(y)
+            return self._smoother.followed(given, found, 0) if given.dtype == object else found
         except BeyondWindow as error:
             raise ConvergenceError(str(error), self) from None
 

@@ -10,7 +10,7 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to, uncertainty
 from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, current_bits, working
-from mpquad.arithmetic.scalars import NAN, as_doubles
+from mpquad.arithmetic.scalars import NAN, as_balls, as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.tree import Node
@@ -122,10 +122,19 @@ class Formula(Function):
         """Compare a few values with ball arithmetic, to notice a formula that doubles ruin."""
         if values.size == 0 or self.node.op in ("num", "var"):
             return False
-        spots = np.linspace(0, values.size - 1, Raising.SPOT_CHECKS).astype(int)
-        right = super().doubles(*(axis.flat[spots] for axis in axes))
-        error = np.abs(values.flat[spots] - right).max()
+        last = Raising.SPOT_CHECKS - 1
+        spots = [k * (values.size - 1) // last for k in range(last + 1)]
+        own, points = values.flat[spots], [axis.flat[spots] for axis in axes]
         tolerated = 2.0 ** (Raising.FORMULA_LOSS_BITS / 2 - FLOAT_BITS)
+        # Usually the first balls show that all is well, and need no sharpening.
+        balls = np.asarray(
+            in_balls(self.node, {name: as_balls(axis) for name, axis in zip(self.names, points)})
+        )
+        allowed = tolerated * float(np.abs(own).max())
+        if all(abs(ball - value) <= allowed for ball, value in zip(balls.flat, own.tolist())):
+            return False
+        right = super().doubles(*points)
+        error = np.abs(own - right).max()
         return bool(error > tolerated * np.abs(right).max() and error > tolerated * np.abs(values).max())
 
 
@@ -143,7 +152,7 @@ def _sharp(values: Array, bits: int) -> bool:
 
 
 def _spread(values: Values, points: tuple[Array, ...], dtype: type | None) -> Array:
-    shape = np.broadcast_shapes(*(axis.shape for axis in points))
+    shape = np.broadcast(*points).shape if points else ()
     values = np.asarray(values, dtype=dtype)
     if values.shape == shape and not any(values is axis for axis in points):
         return values

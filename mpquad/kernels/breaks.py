@@ -148,6 +148,8 @@ def corners_of(kernel: ScalarKernel, domain: Domain, bits: float) -> list[Break]
         part.op in PIECEWISE or not break_expressions(part) for part in node.walk() if part.variables
     ):
         return []
+    if _is_regular(node, domain):
+        return []
     edges = domain.breaks(parts, bits)
 
     def approached(own: Break) -> Break:
@@ -159,6 +161,16 @@ def corners_of(kernel: ScalarKernel, domain: Domain, bits: float) -> list[Break]
         return own | next(each for each in breaks_of(edges, [slanted], False) if each.edge is own.edge)
 
     return [each for each in map(approached, breaks_of(edges, parts, False)) if each.is_singular]
+
+
+def _is_regular(node: Node, domain: Domain) -> bool:
+    """Whether bounds keep all that could break away from 0, on the closed square."""
+    ends = domain.left.point, domain.right.point
+    if isinstance(ends[0], float) or isinstance(ends[1], float):
+        return False
+    box = spanned(ball_of(ends[0]), ball_of(ends[1]))
+    switches = (b for part in node.walk() if part.variables for b in break_expressions(part))
+    return not any(as_ball(range_of(b, x=box, y=box)).contains(0) for b in switches)
 
 
 def _has_pole_at_corner(node: Node, point: Exact) -> bool:

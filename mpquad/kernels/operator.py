@@ -121,6 +121,16 @@ class IntegralOperator:
 
     def probes(self, window: Window, system: System, functions: Iterable[Function]) -> Array:
         """Chebyshev points of the window, without those where k, u or one of the functions has no value."""
+        functions = tuple(functions)
+        if (key := (window, system, *map(id, functions))) not in self._probes:
+            self._probes[key] = self._usable_probes(window, system, functions), functions  # with their ids
+        return self._probes[key][0]
+
+    @cached_property
+    def _probes(self) -> dict[object, tuple[Array, object]]:
+        return {}
+
+    def _usable_probes(self, window: Window, system: System, functions: Iterable[Function]) -> Array:
         left, right = map(ball_of, window)
         steps = Accepting.PROBES - 1
         middle, half = (left + right) / 2, (right - left) / 2

@@ -130,6 +130,19 @@ def everyday_text():
         yield worst_of(f"`solve()`, text, {dps} digits", "Nyström in FLINT at the least size", rivals)
 
 
+def everyday_doubles():
+    for certify in (None, False):
+        rivals = {}
+        for name, (text, kernel, ends) in SMOOTH.items():
+
+            def ours(text=text, ends=ends, certify=certify):
+                return mq.Fredholm(text, 1, ends).solve(dps="float64", certify=certify)(sum(ends) / 2)
+
+            rivals[name] = ours, partial(nystrom_in_numpy, kernel, ends, 22), lambda a, b: abs(a - b) < 1e-9
+        check = "without" if certify is False else "with"
+        yield worst_of(f"`solve()`, text, float64, {check} its residual", "Nyström in NumPy, m = 22", rivals)
+
+
 def everyday_callables():
     for size in (None, 11):
         rivals = {}
@@ -161,4 +174,4 @@ def two_cores():
     )
 
 
-BENCHMARKS = (everyday_text, everyday_callables, two_cores, in_multiprecision, in_float64)
+BENCHMARKS = (everyday_text, everyday_doubles, everyday_callables, two_cores, in_multiprecision, in_float64)

@@ -28,7 +28,9 @@ from mpquad.meshes.panels import Edge
 from mpquad.meshes.sampling.scan import Scan
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.product.graded_mesh import GradedMesh
-from mpquad.tuning import GUARD_BITS, Coarse, Integration, Refining
+from mpquad.tuning import GUARD_BITS, Coarse, Integration, Proving, Refining
+
+_QUICK_BITS = Proving.REFUTED_BITS - 4  # a residual that refutes lies far above that
 
 
 def residual_at(answer: Answer, y: Exact, is_quick: bool = False) -> tuple[Ball, Magnitude]:
@@ -57,7 +59,9 @@ def residual_at(answer: Answer, y: Exact, is_quick: bool = False) -> tuple[Ball,
                 raise ConvergenceError(f"the integral of k f did not converge: {outcome.trouble}")
         else:
             domain = _domain(answer, measure, y, factors, is_quick)
-            outcome = by_integrator(system, factors, domain, tolerance, budget, "k f")
+            outcome = by_integrator(
+                system, factors, domain, tolerance << is_quick * _QUICK_BITS, budget, "k f"
+            )
         found.append((outcome.value, outcome.size))
     with working(system.bits + GUARD_BITS):
         value, size = sum((own for own, _ in found), arb(0)), total(own for _, own in found)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable
 from contextvars import ContextVar, copy_context
 from typing import TypeVar, cast
 
+from mpquad.errors import MpquadError
+
 T = TypeVar("T")
 
 
@@ -15,10 +17,16 @@ class Recent:
         """Whether the latest ``run`` has found anything of an earlier one."""
 
     def run(self, call: Callable[[], T]) -> T:
+        """What fails with that help is tried afresh, so that it fails only where a single call does."""
         self._before, self._now, self.was_used = self._now or self._before, {}, False
         context = copy_context()  # so that an interrupt leaves nothing set
         context.run(_recent.set, self)
-        return context.run(call)
+        try:
+            return context.run(call)
+        except MpquadError:
+            if not self.was_used:
+                raise
+        return call()
 
 
 _recent: ContextVar[Recent | None] = ContextVar("recent", default=None)

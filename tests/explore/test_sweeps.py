@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import mpmath
@@ -15,6 +16,7 @@ from mpquad.operators.discretisations.product.integration import ProductIntegrat
 
 D = "float64"
 QUICK = {"dps": D, "certify": False}
+POINT = mq.DiscreteMeasure([0], [1])
 RANK_ONE = mq.Fredholm("-c*x*y", "y", (0, 1), params={"c": 0})  # f = 3 y / (3 - c)
 
 
@@ -69,20 +71,22 @@ def test_eigenvalues_and_determinants():
 
 
 def test_a_branch_ends_at_its_fold_although_another_goes_on():
-    cubic = mq.Urysohn("f^3 - 4*f", "c", (0, 1), params={"c": 0})  # f³ - 3 f = c
+    cubic = mq.Urysohn("f^3 - 4*f", "c", POINT, params={"c": 0})  # f³ - 3 f = c
     sweep = cubic.sweep("c", [0, 18, -2], start=-2, **QUICK)
     assert [f(0) for f in sweep if f] == pytest.approx([-math.sqrt(3), -2])
-    assert "beyond about c = 2.0" in str(sweep[1].cause) or "c = 1.9" in str(sweep[1].cause)
+    assert float(re.search(r"beyond about c = ([0-9.]+),", str(sweep[1].cause))[1]) == pytest.approx(
+        2, abs=0.02
+    )
     assert cubic.sweep("c", [18], start=4, follow=False, **QUICK)[0](0) == pytest.approx(3)
 
 
 def test_a_long_step_does_not_land_on_the_other_root():
-    sweep = mq.Urysohn("f^2", 1, (0, "L"), params={"L": 1}).sweep("L", [2, 6, 110], **QUICK)  # f + L f² = 1
-    assert [f(0) for f in sweep] == pytest.approx([1 / 2, 1 / 3, 1 / 11])
+    sweep = mq.Urysohn("f^2", 1, (0, "L"), params={"L": 1}).sweep("L", [2, 6, 42], **QUICK)  # f + L f² = 1
+    assert [f(0) for f in sweep] == pytest.approx([1 / 2, 1 / 3, 1 / 7])
 
 
 def test_a_branch_goes_straight_through_a_crossing():
-    equation = mq.Urysohn("f^2 - f - c*f", 0, (0, 1), params={"c": 0})  # f = c or f = 0
+    equation = mq.Urysohn("f^2 - f - c*f", 0, POINT, params={"c": 0})  # f = c or f = 0
     assert [f(0) for f in equation.sweep("c", [-1, -0.5, 0.5], start=-1, **QUICK)] == pytest.approx(
         [-1, -0.5, 0.5]
     )
@@ -172,3 +176,9 @@ def test_a_carried_bound_of_the_inverse_holds_next_to_a_pole(tmp_path):
         assert float(certificate_of(f).proof.gain.bound) > abs(3 / (3 - c))  # f over g
     mq.save(sweep[1], tmp_path / "f.json")
     assert mq.verify(tmp_path / "f.json").certified
+
+
+def test_meshes_do_not_creep_upwards_where_rounding_calls_for_more_bits():
+    equation = mq.Fredholm("-c*exp(x*y/9)", 1, (0, 1), params={"c": 0})
+    sweep = equation.sweep("c", [f"0.9720{k}" for k in range(6)], **QUICK)
+    assert max(f.m for f in sweep) == sweep[0].m

@@ -27,6 +27,7 @@ from mpquad.arithmetic.types import Array, Ball
 from mpquad.errors import ConvergenceError, EvaluationError, InputError, LimitError, MpquadError, quoted
 from mpquad.explore.pool import gathered
 from mpquad.inputs.functions import Function
+from mpquad.recent import Recent
 
 Sample = tuple[tuple[tuple[int, ...], ...], float]
 """A ball and the logarithm of its error, as they travel between processes."""
@@ -43,6 +44,7 @@ class Sampler:
     ) -> None:
         self._f, self._precision, self._edges, self._most = f, precision, edges, most
         self._executor = None if isinstance(f, Function) else executor
+        self._recent = Recent()
         self._known: dict[Fraction, tuple[Ball, Magnitude]] = {}
 
     @property
@@ -73,7 +75,7 @@ class Sampler:
             samples = []
             for own in work:
                 with progress.within(f"value {self.count + len(samples) + 1}, at {brief(own[0])}"):
-                    samples.append(task(own))
+                    samples.append(self._recent.run(partial(task, own)))
         self._known |= {s: (restored_ball(ball), two_to(error)) for s, (ball, error) in zip(new, samples)}
         found = [self._known[s] for s in points]
         return objects(own[0] for own in found), Magnitudes.of(own[1] for own in found)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mpquad.equations.equation import Equation, interval_of
-from mpquad.errors import InputError, MpquadError
+from mpquad.errors import InputError
 from mpquad.formulas.tree import Node
 from mpquad.inputs.numbers import number_node
 from mpquad.inputs.parameters import with_named
@@ -66,14 +66,7 @@ class Job:
         return None
 
     def solved(self, value: Node, recent: Recent, **changes: object) -> Any:
-        """What fails on a carried mesh is tried afresh, so that a row fails only where a single call does."""
         options = {**self.options, **changes, **({self.name: str(value)} if self.is_option else {})}
         if options.get("domain") is not None:
             options["domain"] = with_named(options["domain"], self.params_at(value))
-        solve = partial(self.call, self.subject_at(value), **options)
-        try:
-            return recent.run(solve)
-        except MpquadError:
-            if not recent.was_used:
-                raise
-        return solve()
+        return recent.run(partial(self.call, self.subject_at(value), **options))

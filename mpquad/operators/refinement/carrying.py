@@ -63,13 +63,16 @@ def route_for(plan: Plan) -> Route | None:
 
 
 def keep_route(first: Plan, step: Step, route: Route | None) -> None:
-    """Unless a smaller mesh would have done: meshes have to shrink as the problems get easier."""
+    """It is learnt from a fresh start, and lasts while it is just right. So meshes cannot creep upwards."""
     before, found = step.previous, None
-    if before and not (route and before.plan.panels == route.confirming and before.error < step.aim):
+    if before and step.plan.system == first.system:
         confirming, last = (
             [replace(each, shallower=None) for each in own.plan.panels] for own in (before, step)
         )
-        found = Route(first.panels, confirming, last)
+        if route is None:
+            found = Route(first.panels, confirming, last)
+        elif before.plan.panels == route.confirming and before.error > step.aim:
+            found = replace(route, last=last)
     keep(_purpose(first), found)
 
 

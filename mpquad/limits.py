@@ -38,3 +38,5 @@ DEFAULT_EVALUATIONS = 300_000
 DEFAULT_SAMPLES = 50_000
 """Values of a function that is approximated."""
 DEFAULT_NODES, DEFAULT_FLOAT_NODES = 1500, 6000
+DEFAULT_REPEATING_NODES, DEFAULT_FLOAT_REPEATING_NODES = 25_000, 250_000
+"""Under a kernel k(x - y), on equal panels."""

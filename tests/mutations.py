@@ -189,8 +189,8 @@ MUTATIONS = {
     ),
     "product: the defect is 0": (
         "operators/discretisations/product/panel.py",
-        "entries[rows], defects[rows] = own, defect",
-        "entries[rows], defects[rows] = own, 0 * defect",
+        "near[2] if near else",
+        "0 * near[2] if near else",
         SAFEGUARDS,
     ),
     "product: a singular segment is too shallow": (

@@ -17,7 +17,7 @@ ORDER = {
     "arithmetic formulas inputs statements measures rules meshes integrals custom kernels verifier solvers "
     "operators equations spectra files explore cli __main__",
     "mpquad.formulas": "tree functions values parser algebra bounds series bivariate",
-    "mpquad.meshes": "panels atoms pairs maps interpolation graded_rules covers sampling domains "
+    "mpquad.meshes": "panels atoms pairs maps slots interpolation graded_rules covers sampling domains "
     "sampled_boxes features scanned_rows scanned_tails scanned_ends panel_rules mesh piecewise",
     "mpquad.integrals": "estimates sampled proved sums methods polygons integration",
     "mpquad.operators": "discretisations assessment meshing interpolants refinement",

@@ -18,6 +18,7 @@ from mpquad.arithmetic.types import Array, Ball, Scalar
 
 _LARGEST_LOG = 2**300
 _SAFE_FLOAT = 1e300
+_FEW = 16  # numbers, for which NumPy's calls cost more than they save
 
 
 class Magnitude:
@@ -192,10 +193,22 @@ def magnitude(value: Scalar | Fraction | int) -> Magnitude:
 
 
 def magnitudes(values: Array) -> Magnitudes:
-    if values.dtype == object:
-        return Magnitudes(np.array(list(map(_log2, values.ravel().tolist())), float).reshape(values.shape))
-    with np.errstate(all="ignore"):
-        return Magnitudes(np.fmin(np.log2(np.abs(values)), np.inf))  # NaN gives way
+    if values.dtype != object:
+        with np.errstate(all="ignore"):
+            return Magnitudes(np.fmin(np.log2(np.abs(values)), np.inf))  # NaN gives way
+    flat = values.ravel()
+    if len(flat) < _FEW or set(map(type, flat)) != {arb}:
+        return Magnitudes(np.array(list(map(_log2, flat.tolist())), float).reshape(values.shape))
+    logs = magnitudes(flat.astype(float)).log2
+    beyond = ~(np.abs(logs) < math.log2(_SAFE_FLOAT))
+    logs[beyond] = list(map(_log2, flat[beyond].tolist()))
+    return Magnitudes(logs.reshape(values.shape))
+
+
+def weighted_largest(values: Array, u: Magnitudes) -> Magnitude:
+    """The largest |value u|. Where u is 0, a point does not count."""
+    counted = ~u.is_zero
+    return (magnitudes(values[counted]) * u[counted]).largest()
 
 
 def uncertainty(ball: Ball) -> Magnitude:
@@ -212,6 +225,8 @@ def _log2(value: Any) -> float:
     if 1 / _SAFE_FLOAT < size < _SAFE_FLOAT:
         return math.log2(size)
     if isinstance(value, arb):
+        if value.is_zero():
+            return -math.inf
         if not value.mid().is_finite():
             return math.inf
         mantissa, exponent = value.mid().man_exp()

@@ -2,9 +2,8 @@
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
-from itertools import accumulate, chain, pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,7 +30,8 @@ class Factors(Protocol):
     size: Magnitude
     """1 + |A|."""
 
-    def solve(self, rhs: Array) -> Array: ...
+    def solve(self, rhs: Array, is_rough: bool = False) -> Array:
+        """If it ``is_rough``, a few digits suffice."""
 
 
 class BallMatrix:
@@ -61,23 +61,31 @@ class BallMatrix:
         return max(magnitude(sum(map(abs, row))) for row in self.flint.tolist())
 
 
-class BallBlocks:
-    """A matrix in blocks, each column of which has a factor."""
+class Strips:
+    """A matrix whose columns are cut into strips, for products with each of them or with all."""
 
-    def __init__(self, blocks: Sequence[Sequence[BallMatrix]], factors: Sequence[Ball]) -> None:
-        self._blocks, self._factors = blocks, factors
+    def __init__(self, entries: Array, strips: Sequence[slice | Array]) -> None:
+        self._entries, self._strips = entries, strips
+
+    @cached_property
+    def _flint(self) -> list[Any]:
+        """Handing balls to FLINT costs as much as one product, and makes the next ones five times quicker."""
+        return [_to_flint(self._entries[:, own]) for own in self._strips]
+
+    def _products(self, vector: Array) -> Iterator[Any]:
+        columns = vector if vector.ndim == 2 else vector[:, None]
+        return (_times(matrix, _to_flint(columns[own])) for matrix, own in zip(self._flint, self._strips))
+
+    def each(self, vector: Array) -> list[Array]:
+        """For a vector, or several as columns."""
+        if self._entries.dtype != object:
+            return [self._entries[:, own] @ vector[own] for own in self._strips]
+        return [_from_flint(own).reshape(-1, *vector.shape[1:]) for own in self._products(vector)]
 
     def __matmul__(self, vector: Array) -> Array:
-        ends = pairwise(accumulate((block.flint.ncols() for block in self._blocks[0]), initial=0))
-        pieces = [_to_flint(vector[start:stop, None]) for start, stop in ends]
-        sums = [
-            reduce(
-                _plus,
-                (_times(block.flint, v) * factor for block, v, factor in zip(row, pieces, self._factors)),
-            )
-            for row in self._blocks
-        ]
-        return objects(chain.from_iterable(each.mid().entries() for each in sums))
+        if self._entries.dtype != object:
+            return np.asarray(self._entries @ vector)
+        return _from_flint(reduce(_plus, self._products(vector))).reshape(-1, *vector.shape[1:])
 
 
 def _to_flint(entries: Array) -> Any:
@@ -191,7 +199,7 @@ class FloatFactors:
         self.size = magnitude(norm)
         self.amplification = magnitude(reciprocal) ** -1 if reciprocal > 0 else Magnitude.INFINITE
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, rhs: Array, is_rough: bool = False) -> Array:
         if np.iscomplexobj(rhs) and not np.iscomplexobj(self._lu):
             return self.solve(rhs.real) + 1j * self.solve(rhs.imag)
         return np.asarray(self._getrs(self._lu, self._pivots, rhs, trans=1)[0])
@@ -203,10 +211,12 @@ class RefinedFactors:
     Where doubles are too coarse for the matrix, or the steps too many, FLINT inverts it instead.
     """
 
-    def __init__(self, matrix: Linear, doubles: Array, entries: Callable[[], Array]) -> None:
-        """Three forms of A. Its ``entries`` are asked for only if it has to be inverted."""
-        self._order, self._matrix, self._entries = len(doubles), matrix, entries
-        self._coarse = FloatFactors(doubles)
+    def __init__(
+        self, theta: Array, times: Callable[[Array], Array], coarse: Factors, entries: Callable[[], Array]
+    ) -> None:
+        """A v is ``times(theta * v)``. Its ``entries`` are asked for only if it has to be inverted."""
+        self._theta, self._times, self._coarse, self._entries = theta, times, coarse, entries
+        self._order = len(theta)
         self.amplification, self.size = self._coarse.amplification, self._coarse.size
         gain = FLOAT_BITS - self.amplification.log2 - math.log2(self._order)
         self._refines = gain >= Solving.LEAST_GAIN_BITS and current_bits() / gain <= max(self._order, gain)
@@ -228,26 +238,32 @@ class RefinedFactors:
         """Unlike factors, an inverse leaves a residual that grows with the square of the matrix."""
         return current_bits() + math.ceil(2 * min(self.size.log2, current_bits()))
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, rhs: Array, is_rough: bool = False) -> Array:
         if not self._refines:
             matrix = self._inverse
             with working(self._inverse_bits):
                 return matrix @ rhs
-        solution, residual = midpoints(rhs * 0), rhs
+        solution, residual, theta = midpoints(rhs * 0), rhs, as_doubles(self._theta)
         sides, previous = magnitudes(rhs), Magnitude.INFINITE
-        floor = min(sides[~sides.is_zero], default=Magnitude.ZERO) >> current_bits()
-        is_wide = sides.largest() > floor << (current_bits() + Solving.LEAST_GAIN_BITS)
+        least = min(sides[~sides.is_zero], default=Magnitude.ZERO)
+        is_wide = sides.largest() > least << Solving.LEAST_GAIN_BITS
+        floor = (
+            (least / self.amplification >> Solving.LEAST_GAIN_BITS) if is_rough else least >> current_bits()
+        )
         rounding = sides.largest() * self.amplification >> current_bits()
         # The residual shrinks at every step until rounding errors are all that is left of it.
         while floor < (size := magnitudes(residual).largest()) < previous >> Solving.LEAST_GAIN_BITS / 2:
             is_sharp = abs(size.log2) < 2.0**FLOAT_BITS / 16  # else a double cannot hold the exponent
             unit = arb((1, int(size.log2))) if is_sharp else max(abs(each).mid() for each in residual)
-            step = as_balls(self._coarse.solve(as_doubles(residual / unit))) * unit
+            rough = self._coarse.solve(as_doubles(residual / unit))
+            short = as_balls(rough * theta) * unit
+            step = short / self._theta
+            step[theta == 0] = as_balls(rough[theta == 0]) * unit
             solution = midpoints(solution + step)
             if not is_wide and size > rounding << 2 * FLOAT_BITS:
-                residual = residual - step - self._matrix @ step  # quick, since the step has 53 bits
+                residual = residual - step - self._times(short)  # quick, since that has 53 bits
             else:
-                residual = rhs - solution - self._matrix @ solution
+                residual = rhs - solution - self._times(solution * self._theta)
             if is_wide:
                 # The rounding errors of huge entries would hide what the others still lack.
                 residual[

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from flint import acb
+from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitudes
 from mpquad.arithmetic.matrices import BallMatrix, Factors, FloatFactors, Multiplier, RefinedFactors
@@ -110,4 +110,5 @@ class Balls(System):
 
     def factor(self, entries: Array) -> Factors:
         matrix = BallMatrix(entries)
-        return RefinedFactors(matrix, as_doubles(entries), matrix.entries)
+        ones = objects([arb(1)] * len(entries))
+        return RefinedFactors(ones, matrix.__matmul__, FloatFactors(as_doubles(entries)), matrix.entries)

@@ -22,7 +22,9 @@ from mpquad.formulas.tree import ONE, Node
 from mpquad.formulas.values.constants import ORDERED, Finite, ball_of, compare, written
 from mpquad.formulas.values.evaluation import ball_at
 from mpquad.kernels.support import Window
+from mpquad.limits import DEFAULT_NODES
 from mpquad.meshes.atoms import atom_count
+from mpquad.meshes.mesh import entry_count, has_slots, node_count
 from mpquad.meshes.piecewise import Piecewise
 from mpquad.operators.discretisations.rows import Rows
 from mpquad.operators.refinement.goal import Goal
@@ -84,6 +86,8 @@ def with_proofs(problem: Problem, settings: Settings, solve: Solve) -> tuple[lis
         replace(settings, goal=finer(settings.goal, Proving.SPARE_BITS)) if is_raised else settings
     )
     made, count = [replace(answer, given=problem) for answer in made], len(problem.kernel.entries)
+    if not (reason or settings.certify) and _is_long(made[0]):
+        reason = "on so long a mesh a proof takes certify=True"
     if reason or trouble or any(answer.interpolant.solved.trouble for answer in made):
         made = [replace(each, settings=settings, no_proof=reason or "it did not converge") for each in made]
     else:
@@ -92,6 +96,12 @@ def with_proofs(problem: Problem, settings: Settings, solve: Solve) -> tuple[lis
     if settings.certify is None and settings.m is None and not trouble:
         judge(made[:count])  # all right sides share the kernel and its mesh
     return made, trouble
+
+
+def _is_long(answer: Answer) -> bool:
+    """The verifier's work is that of a dense matrix."""
+    panels = answer.interpolant.discrete.mesh.panels
+    return has_slots(panels) and node_count(panels) > DEFAULT_NODES
 
 
 def judge(answers: Sequence[Answer]) -> None:
@@ -122,7 +132,8 @@ class _Attempts:
             usual = size if settings.goal.tol else max(answer.profile.usual_size() for answer in own)
         size, usual = (Magnitude.ONE if each.is_zero else each for each in (size, usual))
         allowed = usual * proved_tolerance(settings.goal)
-        nodes = len(first.interpolant.discrete.mesh.all_nodes) * len(own)
+        # Those of a dense matrix that is as much work.
+        nodes = math.isqrt(entry_count(first.interpolant.discrete.mesh.panels)) * len(own)
         budget = budget_for(settings.certify, nodes)
         aim = Aim(power_of_two(allowed >> Proving.SPARE_BITS), power_of_two(max(size, usual)))
         try:

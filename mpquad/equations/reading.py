@@ -3,7 +3,7 @@
 from mpquad.arithmetic.magnitudes import two_to
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, Dps, Precision, whole_number
 from mpquad.equations.problem import Problem
-from mpquad.errors import InputError, LimitError, quoted
+from mpquad.errors import InputError, quoted
 from mpquad.formulas.values.constants import Exact
 from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import read_breaks, read_support, read_tolerance
@@ -11,7 +11,6 @@ from mpquad.inputs.parameters import Params, with_named
 from mpquad.inputs.reading import read_function
 from mpquad.kernels.kernel import Kernel
 from mpquad.kernels.reading import as_list
-from mpquad.limits import MAX_MATRIX_BYTES
 from mpquad.operators.refinement.goal import Goal
 from mpquad.storage import Fields
 
@@ -26,10 +25,6 @@ def read_goal(dps: Dps, tol: object, max_nodes: int | None, domain: object) -> G
     )
     if goal.tol and goal.tol < two_to(-precision.digits * BITS_PER_DIGIT - 1):
         raise InputError(f"tol = {quoted(tol)} is below what {precision} can hold; raise dps")
-    if goal.max_nodes and goal.matrix_bytes(goal.max_nodes) > MAX_MATRIX_BYTES:
-        raise LimitError(
-            f"max_nodes = {max_nodes:,} allows a matrix above the limit of {MAX_MATRIX_BYTES / 1e9} GB"
-        )
     return goal
 
 

@@ -49,7 +49,7 @@ def to_all_digits(
     while not refined.trouble and (plan := _with_gains(task, refined.step.plan, made)):
         refined = refine(task, plan, refined.candidate)
         made, goal = answers_of(refined), plan.survey.goal
-    if not refined.trouble and (lower := _for_small_values(made)):
+    if not refined.trouble and (lower := _for_small_values(made, refined.step.plan)):
         with suppress(ConvergenceError, PrecisionError):  # the values then show the digits that they have
             plan = task.plan(replace(lower, gains=goal.gains)).starting_from(refined.step.plan.panels)
             finer = refine(task, plan, refined.candidate)
@@ -71,7 +71,7 @@ def _with_gains(task: Task[Interpolants], last: Plan, made: list[Answer]) -> Pla
     return None if is_known and is_served else plan
 
 
-def _for_small_values(made: list[Answer]) -> Goal | None:
+def _for_small_values(made: list[Answer], last: Plan) -> Goal | None:
     first, goal = made[0], made[0].settings.goal
     if goal.tol is not None or first.problem.u is not None or first.tolerance is None:
         return None
@@ -81,7 +81,5 @@ def _for_small_values(made: list[Answer]) -> Goal | None:
         spread = max(answer.norm / answer.profile.usual_size() for answer in made)
     if not (shortfall > two_to(Accepting.LOCAL_SHORTFALL_BITS) and spread < two_to(Ties.COEFFICIENT_BITS)):
         return None
-    most = min(
-        goal.most_nodes(first.system), Refining.MOST_GROWTH * len(first.interpolant.discrete.mesh.all_nodes)
-    )
+    most = min(last.most_nodes, Refining.MOST_GROWTH * last.nodes)
     return replace(goal, tol=first.tolerance / max(spread, shortfall), max_nodes=most)

@@ -19,8 +19,9 @@ from mpquad.arithmetic.scalars import NAN, as_balls, brief, power_of_two
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.errors import ConvergenceError, quoted
+from mpquad.formulas.bivariate.lines import across, slope_of
 from mpquad.formulas.bivariate.products import split_off_y
-from mpquad.formulas.bivariate.rectangles import transposed
+from mpquad.formulas.bivariate.rectangles import live_sides, transposed
 from mpquad.formulas.bounds.ranges import WHOLE, Range, as_ball, range_of, spanned
 from mpquad.formulas.tree import Node, X, number
 from mpquad.formulas.values.constants import Point, ball_of, compare, distance
@@ -39,7 +40,7 @@ from mpquad.meshes.sampling.scan import rough_values
 from mpquad.meshes.scanned_ends import at_end, in_doubles, rows_towards
 from mpquad.meshes.scanned_rows import ScannedRows
 from mpquad.meshes.scanned_tails import Tail, on_tails, rows_of
-from mpquad.tuning import Accepting, Bounding, Products, Resolving, Scanning, Ties
+from mpquad.tuning import Accepting, Bounding, Products, Repeating, Resolving, Scanning, Ties
 
 
 class FeatureFinder:
@@ -56,6 +57,7 @@ class FeatureFinder:
         """An operator of the size ``level`` changes what is sought by as much as that is."""
         self._measure, self._support, self._lines = operator.measure, operator.support, structure.lines
         self._tolerance, self._system, self._most_nodes = tolerance, system, most_nodes
+        self._is_convolution = operator.is_convolution
         self._entries = [(entry.scalar, own) for entry, own in structure.of_entries(operator)]
         # A layer at an edge may be narrower than the rounding of that edge.
         nodes = filter(None, (entry.function.expression for entry in operator.kernel.scalars))
@@ -86,7 +88,11 @@ class FeatureFinder:
             return self._support.mass(x) * max(largest * self._tolerance**0.5, Magnitude.ONE)
 
         for kernel, structure in self._entries:
-            if node := structure.rest or kernel.function.expression:
+            node = structure.rest or kernel.function.expression
+            if node and self._is_convolution and (even := self._all_along(node)):
+                found += even
+                continue
+            if node:
                 stretches = [Stretch(self._window), *self._support.beyond(self._window, self._bulk)]
                 stretches += self._far_stretches(node, stretches)
                 search = partial(self._in_kernel, kernel, structure, stretches)
@@ -99,6 +105,35 @@ class FeatureFinder:
                 for way in (1, -1):
                     found += self._scan_kernel(kernel.function, structure.lines, rows, way)
         return found
+
+    def _all_along(self, node: Node) -> list[Feature]:
+        """Every x meets the narrowest feature of k(x - y). Where it has many, that spares a search in y."""
+        if slope_of(node) != 1:
+            return []
+        with working(self._bits):
+            low, high = (position(end).mid() for end in self._measure.ends)
+            length, zero, sides = (high - low).mid(), arb(0), live_sides(node)
+            edges = sorted([zero, *(length * side for side in sides)])
+            mass, unit = (
+                lambda d: magnitude(length if d is WHOLE else d.high - d.low),
+                self._level / magnitude(length),
+            )
+            search = FeatureSearch(
+                across(node), mass, unit, self._tolerance >> 2, False, self._most_nodes, [zero]
+            )
+            try:
+                features = search.between(edges, [Stretch(Range(zero, zero))], [True] * len(edges))
+            except Unresolvable:
+                return []
+            if len(features) < Repeating.LEAST_FEATURES or search.may_sample:
+                return []
+            self.has_singular_edge |= search.has_singular_edge
+            count = max(float(length / (each.high - each.low)) * each.nodes for each in features)
+            count = math.ceil(
+                min(count, 2 * self._most_nodes, Repeating.MOST_NODES) / Resolving.NODES_A_FEATURE
+            )
+            cuts = [(low + length * k / count).mid() for k in range(count + 1)]
+        return [Feature(*ends, Resolving.NODES_A_FEATURE) for ends in pairwise(cuts)]
 
     def _far_stretches(self, node: Node, stretches: list[Stretch]) -> list[Stretch]:
         """Under dx, y goes as far out as x does."""

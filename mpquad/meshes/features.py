@@ -287,7 +287,10 @@ class FeatureSearch:
 
     def _spend(self, x: Range, y: Range, boxes: int = 1) -> None:
         self._work += boxes * max(1, 2 * self._node.size / Bounding.USUAL_SIZE)
-        if self._work > Resolving.MOST_BOXES * (Bounding.BOX_COST if self.may_sample else 1):
+        # Along a line, the work is in proportion to the features, of which a long mesh can take many.
+        is_long = "y" not in self._node.variables and Resolving.MOST_BOXES < self._most_features < math.inf
+        most = self._most_features if is_long else Resolving.MOST_BOXES
+        if self._work > (Resolving.MOST_BOXES * Bounding.BOX_COST if self.may_sample else most):
             raise Unresolvable(x.ball().mid(), y.ball().mid())
 
     def _is_tame(self, x: Range, y: Range) -> bool:

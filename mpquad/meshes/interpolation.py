@@ -1,6 +1,7 @@
 """Integrals of Lagrange polynomials, from the barycentric formula."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from flint import acb, acb_poly, arb_poly
@@ -48,7 +49,7 @@ class Lagrange:
             return lambda t: self.at(t) @ values
         bits = self._system.bits + _BITS_A_POWER * len(values)
         with working(bits):
-            coefficients = list(BallMatrix(midpoints(self._coefficients())) @ midpoints(values))
+            coefficients = list(self._to_powers @ midpoints(values))
             polynomial = (acb_poly if acb in set(map(type, coefficients)) else arb_poly)(coefficients)
 
         def at(t: Array) -> Array:
@@ -56,6 +57,10 @@ class Lagrange:
                 return objects(polynomial(each.mid()).mid() for each in t)
 
         return at
+
+    @cached_property
+    def _to_powers(self) -> BallMatrix:
+        return BallMatrix(midpoints(self._coefficients()))
 
     def sums(self, t: Array, terms: Array) -> Array:
         """For each row of points t and of terms, the sum of term * polynomial(t), for every polynomial."""

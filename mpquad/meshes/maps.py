@@ -16,7 +16,7 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, working
-from mpquad.arithmetic.scalars import real_ball, to_fraction
+from mpquad.arithmetic.scalars import midpoints, real_ball, to_fraction
 from mpquad.arithmetic.systems import Balls, System
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, ball_of, distance, mapped
@@ -55,22 +55,18 @@ class AnchoredPanel(Panel):
         short = dyadic_near(to_fraction(nearer), offset - nearer)
         return Edge(mapped(short, Fraction(1), self.origin), is_given=False)
 
-    def share(self, x: arb) -> float:
+    def shares(self, x: Array) -> Array:
+        shares = super().shares(x)
         if self.reach is None:
-            return super().share(x)
+            return shares
         with working(2 * FLOAT_BITS + math.ceil(self.narrowness)):
-            offset = np.array([(x - ball_of(self.origin)).mid()])
+            offsets = midpoints(x - ball_of(self.origin))
         with working(FLOAT_BITS):
             panel_map = PanelMap(self, Balls(FLOAT_BITS))
-            if not panel_map.ends[0] < offset[0] < panel_map.ends[1]:
-                return (
-                    -1
-                    if offset[0] < panel_map.ends[0]
-                    else 2
-                    if offset[0] > panel_map.ends[1]
-                    else super().share(x)
-                )
-            return float(panel_map.span(panel_map.ends[:1], offset, offset - panel_map.ends[0])[0])
+            left, right = panel_map.ends[:1], panel_map.ends[1:]
+            inside = (offsets > left) & (offsets < right)
+            shares[inside] = panel_map.span(left, offsets[inside], offsets[inside] - left).astype(float)
+            return np.where(offsets < left, -1, np.where(offsets > right, 2, shares))
 
 
 def origin_of(panel: Panel) -> Finite:

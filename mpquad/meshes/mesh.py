@@ -15,7 +15,7 @@ from mpquad.arithmetic.parts import GAUSS, PARTS, Values, joined, slices
 from mpquad.arithmetic.scalars import as_balls, objects
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
-from mpquad.formulas.values.constants import Finite, distance
+from mpquad.formulas.values.constants import Finite, Point, distance
 from mpquad.inputs.functions import Function
 from mpquad.measures.model import Model
 from mpquad.meshes.atoms import AtomPanel
@@ -23,12 +23,23 @@ from mpquad.meshes.interpolation import Lagrange
 from mpquad.meshes.maps import PanelMap, is_cap, is_curved, origin_of
 from mpquad.meshes.panel_rules import PanelRules, SizedPanel, rules_on
 from mpquad.meshes.panels import Edge
+from mpquad.meshes.slots import Slot
 from mpquad.rules.sums import checked_values
 from mpquad.tuning import Solving
 
 
-def node_count(panels: Iterable[SizedPanel]) -> int:
+def node_count(panels: Iterable[SizedPanel | PanelRules]) -> int:
     return sum(2 * sized.m + 1 for sized in panels)
+
+
+def has_slots(panels: Sequence[SizedPanel | PanelRules]) -> bool:
+    return any(isinstance(each.panel, Slot) for each in panels)
+
+
+def entry_count(panels: Sequence[SizedPanel | PanelRules]) -> int:
+    """Of the matrix, without those that repeat."""
+    slots, nodes = [each for each in panels if isinstance(each.panel, Slot)], node_count(panels)
+    return 2 * nodes * (nodes - node_count(slots[1:])) if slots else nodes**2
 
 
 class Mesh:
@@ -41,12 +52,12 @@ class Mesh:
         strictly: bool = True,
     ) -> None:
         self.measure, self.system = measure, system
-        self.panels = [rules_on(sized, measure, system, rule, strictly) for sized in panels]
+        self.panels = list(rules_on(panels, measure, system, rule, strictly))
         self.nodes = self._joined(lambda rules, part: rules.nodes(part).x)
         self.weights = self._joined(lambda rules, part: rules.nodes(part).weights)
         self.theta = self._joined(lambda rules, part: np.full(len(rules.nodes(part).x), rules.shares[part]))
         """The share of a part in the averaged rule, for each node."""
-        self.scale = cache(self._scale)
+        self.scale, self.columns = cache(self._scale), cache(self._columns)
 
     def _joined(self, of_panel: Callable[[PanelRules, int], Array]) -> Callable[[int], Array]:
         panels = self.panels
@@ -65,7 +76,7 @@ class Mesh:
     def per_node(self, of_panels: Sequence[object] | Array, part: int) -> Array:
         return np.repeat(np.array(of_panels), [len(rules.nodes(part).x) for rules in self.panels])
 
-    def columns(self, part: int) -> list[slice]:
+    def _columns(self, part: int) -> list[slice]:
         """The nodes of each panel."""
         return slices(len(rules.nodes(part).x) for rules in self.panels)
 
@@ -80,6 +91,14 @@ class Mesh:
     @property
     def edges(self) -> list[Edge]:
         return [edge for rules in self.panels for edge in rules.panel.edges]
+
+    def on_edges(self, points: Sequence[Finite] | None) -> list[Finite]:
+        """Those at which a kernel may jump."""
+        return [point for point in points or () if point in self._edge_points]
+
+    @cached_property
+    def _edge_points(self) -> set[Point]:
+        return {edge.point for edge in self.edges}
 
     @property
     def cuts(self) -> list[Edge]:
@@ -138,8 +157,7 @@ class Mesh:
         @cache
         def basis(index: int) -> tuple[PanelMap, Lagrange]:
             rules = self.panels[index]
-            nodes = np.concatenate([rules.in_t(part) for part in PARTS])
-            return PanelMap(rules.panel, self.system), Lagrange(self.system, nodes)
+            return PanelMap(rules.panel, self.system), rules.lagrange
 
         return basis
 

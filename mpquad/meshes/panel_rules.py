@@ -1,13 +1,14 @@
 """The pair of rules on one panel, in a number system. Part 0 is the Gauss rule, and 1 its companion."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import magnitude, magnitudes
+from mpquad.arithmetic.parts import PARTS
 from mpquad.arithmetic.precision import working
 from mpquad.arithmetic.scalars import midpoints
 from mpquad.arithmetic.systems import Balls, System
@@ -18,10 +19,12 @@ from mpquad.inputs.functions import rounded_points
 from mpquad.measures.model import Model
 from mpquad.meshes.atoms import AtomPanel, first_atoms
 from mpquad.meshes.domains import Domain
+from mpquad.meshes.interpolation import Lagrange
 from mpquad.meshes.maps import AnchoredPanel, PanelMap
 from mpquad.meshes.pairs import end_gaps
 from mpquad.meshes.panels import Edge, Panel, standard_weight
 from mpquad.meshes.sampling.integrand import Integrand
+from mpquad.meshes.slots import Slot
 from mpquad.rules.recipe import Recipe
 from mpquad.tuning import GUARD_BITS, Coarse
 
@@ -72,6 +75,8 @@ class PanelRules:
         self._measure, self._system, self._rule, self._strictly = measure, system, rule, strictly
         self._kind = _MIXTURE_OF.get(rule or "gauss", rule)
         self._nodes: dict[int, Nodes] = {}
+        self._standard: dict[int, tuple[Array, Array]] = {}
+        self._offsets: dict[int, Array] = {}
         self._mapped_nodes: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
@@ -108,18 +113,27 @@ class PanelRules:
 
     def standard(self, part: int) -> tuple[Array, Array]:
         """All nodes and weights in t, as balls."""
-        (points,) = self._simple(part).parts_in(Balls(self._system.ball_bits))
-        return points.nodes, points.weights
+        if part not in self._standard:
+            (points,) = self._simple(part).parts_in(Balls(self._system.ball_bits))
+            self._standard[part] = points.nodes, points.weights
+        return self._standard[part]
 
     def in_t(self, part: int) -> Array:
         return self._system.vector(self.standard(part)[0])[self.nodes(part).kept]
+
+    @cached_property
+    def lagrange(self) -> Lagrange:
+        """The polynomials of all its nodes, in t."""
+        return Lagrange(self._system, np.concatenate([self.in_t(part) for part in PARTS]))
 
     def weights_in_t(self, part: int) -> Array:
         return self._system.vector(self.standard(part)[1])[self.nodes(part).kept]
 
     def offsets(self, part: int) -> Array:
         """Of the nodes from the panel's origin."""
-        return self._system.vector(self._mapped(part)[0])[self.nodes(part).kept]
+        if part not in self._offsets:
+            self._offsets[part] = self._system.vector(self._mapped(part)[0])[self.nodes(part).kept]
+        return self._offsets[part]
 
     def _mapped(self, part: int) -> tuple[Array, Array]:
         """The offsets and dx/dt, as balls."""
@@ -184,6 +198,30 @@ class _OwnRules(PanelRules):
         return self.nodes(part).weights
 
 
+class _MovedRules(PanelRules):
+    """Those of another slot."""
+
+    def __init__(self, sized: SizedPanel, like: PanelRules) -> None:
+        super().__init__(sized, like._measure, like._system, like._rule, like._strictly)
+        self._like, self.recipe, self.shares = like, like.recipe, like.shares
+
+    def nodes(self, part: int) -> Nodes:
+        if part not in self._nodes:
+            x = self.offsets(part) + self._system.number(ball_of(self.panel.anchor(0)))
+            self._nodes[part] = replace(self._like.nodes(part), x=self._system.settled(x))
+        return self._nodes[part]
+
+    @cached_property
+    def lagrange(self) -> Lagrange:
+        return self._like.lagrange
+
+    def standard(self, part: int) -> tuple[Array, Array]:
+        return self._like.standard(part)
+
+    def offsets(self, part: int) -> Array:
+        return self._like.offsets(part)
+
+
 class _AtomRules(PanelRules):
     """The companion has more of the atoms, while there are more, and so shows what the others leave out."""
 
@@ -203,7 +241,13 @@ class _AtomRules(PanelRules):
 
 
 def rules_on(
-    sized: SizedPanel, measure: Model, system: System, rule: str | None, strictly: bool
-) -> PanelRules:
-    kind = {WholeSupport: _OwnRules, AtomPanel: _AtomRules}.get(type(sized.panel), PanelRules)
-    return kind(sized, measure, system, rule, strictly)
+    panels: Sequence[SizedPanel], measure: Model, system: System, rule: str | None, strictly: bool
+) -> Iterator[PanelRules]:
+    slot = None
+    for sized in panels:
+        if slot and isinstance(sized.panel, Slot):
+            yield _MovedRules(sized, slot)
+            continue
+        kind = {WholeSupport: _OwnRules, AtomPanel: _AtomRules}.get(type(sized.panel), PanelRules)
+        yield (rules := kind(sized, measure, system, rule, strictly))
+        slot = rules if isinstance(sized.panel, Slot) else slot

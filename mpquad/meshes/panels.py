@@ -92,9 +92,9 @@ class Panel:
         reach = max(magnitude(ball_of(self.anchor(side))) for side in (0, 1))
         return max(0.0, reach.bits_above(magnitude(self.width())))
 
-    def share(self, x: arb) -> float:
-        """The t of a point, for a finite panel."""
-        return float((x - ball_of(self.anchor(0))) / self.width())
+    def shares(self, x: Array) -> Array:
+        """The t of some balls, as doubles, for a finite panel."""
+        return np.asarray(((x - ball_of(self.anchor(0))) / self.width()).astype(float))
 
     def offsets(self, side: int, near: Array) -> Array:
         """x - anchor(side), where t is ``near`` from that side."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes, two_to
+from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, two_to, weighted_largest
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 
@@ -50,9 +50,3 @@ def agreements(sizes: Magnitudes, defects: Magnitudes, system: System) -> Array:
 
 def relative(error: Magnitude, norm: Magnitude) -> Magnitude:
     return error if error.is_zero else error / max(norm, two_to(-1e18))
-
-
-def weighted_largest(values: Array, u: Magnitudes) -> Magnitude:
-    """The largest |value u|. Where u is 0, a point does not count."""
-    counted = ~u.is_zero
-    return (magnitudes(values[counted]) * u[counted]).largest()

@@ -11,20 +11,24 @@ suits the arithmetic, and u enters the stopping test and the condition number al
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
-from flint import arb
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitudes
-from mpquad.arithmetic.matrices import BallBlocks, BallMatrix, Factors, RefinedFactors
-from mpquad.arithmetic.parts import PARTS, slices
-from mpquad.arithmetic.scalars import as_doubles, objects
+from mpquad.arithmetic.matrices import Factors, FloatFactors, RefinedFactors
+from mpquad.arithmetic.parts import PARTS, Values, slices
+from mpquad.arithmetic.scalars import as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
-from mpquad.solvers.causal import CausalFactors
+from mpquad.errors import ConvergenceError
+from mpquad.solvers.bordered import Bordered
+from mpquad.solvers.causal import CausalFactors, Dense
+from mpquad.solvers.circulant import CirculantFactors
+from mpquad.tuning import Repeating
 
 RightSide: TypeAlias = Callable[[int], Array]
 """g at the nodes of each part."""
@@ -46,11 +50,15 @@ class Blocks(Protocol):
     def stages(self) -> list[Array] | None:
         """The unknowns of each panel, if no row depends on a later one."""
 
+    @property
+    def bordered(self) -> Bordered | None:
+        """The whole matrix, if its blocks repeat."""
+
     def block(self, row_part: int, part: int) -> Array:
         """λ[s] k(x[s], x[r])."""
 
-    def prepared(self, row_part: int, part: int) -> BallMatrix:
-        """The same, in FLINT's hands."""
+    def times(self, row_part: int, coefficients: Values) -> Array:
+        """Those blocks times the coefficients of some parts."""
 
     def theta(self, part: int) -> Array:
         """For each node, since it differs from panel to panel."""
@@ -69,6 +77,8 @@ class BlockSystem:
         self._is_scaled = blocks.is_scaled or units is not None
         self._factors: dict[tuple[tuple[int, ...], bool], Factors] = {}
         self._scales: dict[int, Array] = {}
+        self.is_normwise = False
+        """Whether its solutions have small values to the digits of the largest one, and no further."""
 
     def phi(self, row_parts: Sequence[int], parts: Sequence[int], with_theta: bool = True) -> Array:
         """A new array that holds these blocks Φij, scaled."""
@@ -97,19 +107,30 @@ class BlockSystem:
 
     def _factored(self, parts: tuple[int, ...], with_theta: bool) -> Factors:
         phi, stages = partial(self.phi, parts, parts, with_theta), self._blocks.stages
+        bordered = self._blocks.bordered if parts == PARTS and with_theta and not self._is_scaled else None
         if stages and parts == PARTS:
-            return CausalFactors(phi(), stages, self.system)
+            return CausalFactors(bordered or Dense(phi(), stages, self.system), self.system)
+        if bordered:
+            coarse = self._in_doubles(bordered.in_doubles)
+            return (
+                coarse
+                if self.system.is_float
+                else RefinedFactors(bordered.theta, bordered.times, coarse, phi)
+            )
         if self.system.is_float or self._is_scaled:
             return self.system.factor(phi())
-        thetas = [self._blocks.theta(j) if with_theta else objects([arb(1)]) for j in parts]
-        if any((own != own[0]).any() for own in thetas):
-            return self.system.factor(phi())
-        # With one θ for a part, its blocks serve as they are, here and in the interpolants.
-        shares = [own[0] for own in thetas]
-        blocks = [[self._blocks.block(i, j) for j in parts] for i in parts]
-        doubles = [[as_doubles(block) * float(share) for block, share in zip(row, shares)] for row in blocks]
-        matrix = BallBlocks([[self._blocks.prepared(i, j) for j in parts] for i in parts], shares)
-        return RefinedFactors(matrix, np.block(doubles), phi)
+        # The blocks serve as they are, here and in the interpolants.
+        theta = np.concatenate([self._blocks.theta(j) for j in parts]) ** int(with_theta)
+        doubles = np.block([[as_doubles(self._blocks.block(i, j)) for j in parts] for i in parts])
+        times = partial(_times, self._blocks, parts)
+        return RefinedFactors(theta, times, FloatFactors(doubles * as_doubles(theta)), phi)
+
+    def _in_doubles(self, matrix: Bordered) -> Factors:
+        if len(matrix.theta) > Repeating.MOST_FACTORED_NODES:
+            with suppress(ConvergenceError):
+                factors, self.is_normwise = CirculantFactors(matrix), True
+                return factors
+        return FloatFactors(matrix.entries() * matrix.theta)
 
     def forget_factors(self) -> None:
         self._factors.clear()
@@ -128,3 +149,8 @@ class BlockSystem:
     def to_weighted(self, part: int) -> Magnitudes:
         """What turns the unknowns into the paper's f u."""
         return self._blocks.u(part) / self.scale_sizes(part)
+
+
+def _times(blocks: Blocks, parts: tuple[int, ...], vector: Array) -> Array:
+    coefficients = dict(zip(parts, np.split(vector, [len(blocks.theta(parts[0]))])))
+    return np.concatenate([blocks.times(i, coefficients) for i in parts])

@@ -33,6 +33,8 @@ class Solved:
     iterations: int = 0
     trouble: str = ""
     diverges: bool = False
+    floor: Magnitude = Magnitude.ZERO
+    """Smaller values have the rounding errors of one of this size."""
 
     @property
     def is_mixture(self) -> bool:

@@ -170,7 +170,9 @@ class Answer:
         sizes = magnitudes(side).at_least(self.interpolant.size_of_terms(rows))
         # K f errs as f does, even where it is far larger.
         carried = magnitudes(integral).at_most(magnitudes(side - integral).at_least(self._largest))
-        errors = (sizes >> (system.bits - 2)).at_least(carried * self.rounding)
+        errors = (
+            (sizes >> (system.bits - 2)).at_least(carried * self.rounding).at_least(self.interpolant.noise)
+        )
         if self.tolerance is not None:
             local = self.profile.errors_at(y, self.tolerance)
             if self.problem.u is None:
@@ -220,7 +222,7 @@ class Answer:
         sides = np.concatenate([discrete.mesh.values(interpolant.side.g, part) for part in parts])
         integrals = np.concatenate([interpolant.integral(discrete.rows_at_nodes(part)) for part in parts])
         sizes = magnitudes(sides).at_least(magnitudes(integrals))
-        errors = sizes * max(self.rounding, self.tolerance or Magnitude.ZERO)
+        errors = (sizes * max(self.rounding, self.tolerance or Magnitude.ZERO)).at_least(interpolant.noise)
         if self.tolerance is not None:
             estimates = magnitudes(
                 np.concatenate([interpolant.error(discrete.rows_at_nodes(part)) for part in parts])
@@ -237,9 +239,8 @@ class Answer:
         discrete = self.interpolant.discrete
         with self.system.active():
             factors = magnitudes(h.attempt(self.system, discrete.mesh.inner_nodes(GAUSS)))
-            errors = magnitudes(
-                self.interpolant.error(discrete.rows_at_nodes(GAUSS)) * discrete.mesh.weights(GAUSS)
-            )
+            errors = magnitudes(self.interpolant.error(discrete.rows_at_nodes(GAUSS)))
+            errors = errors.at_least(self.interpolant.noise) * magnitudes(discrete.mesh.weights(GAUSS))
             return (factors.where(factors.is_finite) * errors).total()
 
     def _sees(self, y: Array) -> bool:

@@ -22,7 +22,7 @@ from mpquad.operators.refinement.survey import Survey
 from mpquad.solvers import conditioning
 from mpquad.solvers.causal import CausalFactors
 from mpquad.solvers.method import Method, Solved
-from mpquad.tuning import Integration, Solving
+from mpquad.tuning import Integration, Repeating, Solving
 
 
 class _Solutions(Interpolants):
@@ -62,13 +62,17 @@ class LinearTask:
     method: Method
 
     def plan(self, goal: Goal) -> Plan:
-        sides = self.problem.sides
-        survey = Survey.of(self.problem.operator, goal, sides=sides)
+        sides, operator = self.problem.sides, self.problem.operator
+        is_direct = self.method.rule is None and self.method.solver == "direct"
+        survey = Survey.of(operator, goal, sides=sides, repeats=is_direct and operator.is_convolution)
         if self.problem.is_system or survey.needs_grading:
             is_conservative, demands = check_index(survey), survey.graded_demands(sides, sides)
             return first_plan(survey, replace(demands, is_conservative=is_conservative), self.method)
         rough = list(filter(survey.is_rough, sides))
-        return first_plan(survey, survey.demands([g for g in sides if g not in rough], rough), self.method)
+        demands = survey.demands([g for g in sides if g not in rough], rough)
+        if survey.repeats and len(demands.features) >= Repeating.LEAST_FEATURES:  # slots are graded panels
+            demands = replace(survey.graded_demands(sides, sides), is_graded=True)
+        return first_plan(survey, demands, self.method)
 
     def solve(
         self, plan: Plan, discrete: Discretisation, steps: Steps, latest: Interpolants | None

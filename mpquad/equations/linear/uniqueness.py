@@ -5,6 +5,7 @@ that could be one have to be resolved too, if only to a digit. Use it inside ``s
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -31,13 +32,15 @@ def local_inverse(discrete: Discretisation, blocks: BlockSystem, window: Window)
         t = (discrete.mesh.nodes(part) - system.number(left)) / system.number(right - left)
         return np.concatenate([1 / (k + 1 + t * t) ** 2 for k in range(discrete.columns.count)])
 
-    return max(map(_size, direct(blocks, source, PARTS).values.values()), default=Magnitude.INFINITE)
+    return max(
+        map(_size, direct(blocks, source, PARTS, is_rough=True).values.values()), default=Magnitude.INFINITE
+    )
 
 
 def coarse_panels(discrete: Discretisation, blocks: BlockSystem, is_conservative: bool) -> list[bool]:
     """For each panel, whether it could hide one."""
     search = _Search(discrete, blocks)
-    modes = [search.modes(index) for index in range(len(discrete.columns.places) * bool(discrete.lines))]
+    modes = search.modes() if discrete.lines else []
     if any(own.any() and is_cap(rules.panel) for own, rules in zip(modes, discrete.mesh.panels)):
         return []  # that is continuous spectrum, which no mesh exhausts
     if any(own.any() for own in modes) and (coarse := search.beyond_minus_one(modes)).any():
@@ -58,10 +61,9 @@ class _Search:
         vector, none = self._suspect(), np.zeros(len(self._discrete.columns.places), bool)
         if vector is None:
             return none
-        defects = self._defects(vector)
-        if _size(self._solve(np.sum(defects, axis=0))[self._counted()]) * _DIGIT <= _size(vector):
+        if _size(self._solve(self._defect(vector))[self._counted()]) * _DIGIT <= _size(vector):
             return none
-        shares = Magnitudes.of(map(_size, defects))
+        shares = self._shares(vector)
         return shares * _DIGIT > shares.largest()
 
     def _counted(self) -> Array:
@@ -76,7 +78,7 @@ class _Search:
     def _suspect(self) -> Array | None:
         noise = self._random.standard_normal(len(self._scale))
         if not self._discrete.lines:  # a defect is as smooth as the kernel, so the map can be iterated
-            vector, growth = self._iterated(lambda v: self._solve(np.sum(self._defects(v), axis=0)), noise, 2)
+            vector, growth = self._iterated(lambda v: self._solve(self._defect(v)), noise, 2)
             rounding = self._blocks.factors(PARTS, True).amplification >> self._system.bits
             return (
                 vector if growth > min(rounding << GUARD_BITS / 2, _DIGIT**-1) else None
@@ -104,23 +106,16 @@ class _Search:
         """Under a line, eigenvalues fall slowly. If those left of -1 use up a panel, more of them follow."""
         places = self._discrete.columns.places
         vector = np.concatenate(modes)[np.argsort(np.concatenate(places))]
-        defects = self._defects(self._system.vector(vector.tolist()))
-        return Magnitudes.of(_size(each[own]) for each, own in zip(defects, places)) * _DIGIT > Magnitude.ONE
+        return self._shares(self._system.vector(vector.tolist())) * _DIGIT > Magnitude.ONE
 
-    def modes(self, index: int) -> Array:
-        """A mixture of a panel's own eigenvectors left of -1, each of which K takes to the size 1."""
-        discrete, places = self._discrete, self._discrete.columns.places[index]
-        own = [discrete.columns.of_panels(part)[index] for part in PARTS]
-        block = np.block(
-            [
-                [
-                    as_doubles(discrete.block(i, j)[own[i]][:, own[j]])
-                    * as_doubles(discrete.theta(j)[own[j]])
-                    for j in PARTS
-                ]
-                for i in PARTS
-            ]
-        )
+    def modes(self) -> list[Array]:
+        blocks, places = self._discrete.own_blocks(), self._discrete.columns.places
+        distinct = {id(block): (block, own) for block, own in zip(blocks, places)}
+        found = {key: self._mixture(*each) for key, each in distinct.items()}
+        return [found[id(block)] for block in blocks]
+
+    def _mixture(self, block: Array, places: Array) -> Array:
+        """Of a panel's own eigenvectors left of -1, each of which K takes to the size 1."""
         norm, edge = np.abs(block).sum(axis=1).max(initial=0), 1 + 2.0**-Integration.RESOLVED_BITS
         if not edge < norm < np.inf:
             return np.zeros(len(places))
@@ -135,13 +130,18 @@ class _Search:
         return np.asarray(mixture if np.iscomplexobj(block) else mixture.real + mixture.imag)
 
     def _solve(self, vector: Array) -> Array:
-        return self._blocks.factors(PARTS, True).solve(self._system.settled(vector))
+        return self._blocks.factors(PARTS, True).solve(self._system.settled(vector), is_rough=True)
 
-    def _defects(self, vector: Array) -> list[Array]:
-        """Each panel's share, at all nodes."""
+    def _defect(self, vector: Array) -> Array:
         values = self._discrete.columns.split(vector / self._scale)
-        by_part = (self._discrete.rows_at_nodes(part).defects(values) for part in PARTS)
-        return [np.concatenate(each) * self._scale for each in zip(*by_part)]
+        defects = [self._discrete.rows_at_nodes(part).defect(values) for part in PARTS]
+        return np.asarray(np.concatenate(defects) * self._scale)
+
+    def _shares(self, vector: Array) -> Magnitudes:
+        """Each panel's, of the defect."""
+        values, rows = self._discrete.columns.split(vector / self._scale), self._discrete.rows_at_nodes
+        by_part = (rows(part).largest_defects(values, self._blocks.scale_sizes(part)) for part in PARTS)
+        return reduce(Magnitudes.at_least, by_part)
 
 
 def _size(vector: Array) -> Magnitude:

@@ -168,7 +168,9 @@ class _Hammerstein(Nonlinearity):
         self, sides: Sequence[Function], root: Root, blocks: BlockSystem, solved: Solved
     ) -> list[Interpolant]:
         discrete, system = root.operator, root.operator.system
-        step = direct(blocks, lambda part: discrete.rows_at_nodes(part).defect(root.operand), PARTS).values
+        step = direct(
+            blocks, lambda part: discrete.rows_at_nodes(part).defect(root.operand), PARTS, True
+        ).values
         slopes, steps = self._slopes(discrete.mesh, root.f), unstacked(step, len(sides))
 
         def change(index: int, part: int) -> Array:

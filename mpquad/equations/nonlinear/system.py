@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
-from mpquad.arithmetic.matrices import BallMatrix
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values, unstacked
 from mpquad.arithmetic.types import Array
 from mpquad.equations.nonlinear.kernels import Nonlinearity, Root
@@ -14,7 +13,7 @@ from mpquad.errors import EvaluationError
 from mpquad.inputs.functions import undefined
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.choice import Scheme
-from mpquad.operators.discretisations.rows import Columns
+from mpquad.operators.discretisations.rows import Columns, Rows
 from mpquad.operators.interpolants.sides import DiscreteSide
 from mpquad.solvers.balancing import balanced
 from mpquad.solvers.blocks import BlockSystem
@@ -79,16 +78,19 @@ class UrysohnSystem:
 class _Derivative:
     """``Blocks`` with the given entries."""
 
+    bordered = None
+
     def __init__(self, like: Discretisation, components: int, entries: dict[tuple[int, int], Array]) -> None:
         self.system, self.is_scaled, self.components = like.system, like.is_scaled, components
-        self._like, self._columns, self._entries = like.entries[0][0], Columns(like.mesh, components), entries
+        self._like, self._columns = like.entries[0][0], Columns(like.mesh, components)
+        self._rows = [Rows(self._columns, {j: entries[i, j] for j in PARTS}.__getitem__) for i in PARTS]
         self.stages = self._columns.places if like.operator.is_causal else None
 
     def block(self, row_part: int, part: int) -> Array:
-        return self._entries[row_part, part]
+        return self._rows[row_part][part]
 
-    def prepared(self, row_part: int, part: int) -> BallMatrix:
-        return BallMatrix(self._entries[row_part, part])
+    def times(self, row_part: int, coefficients: Values) -> Array:
+        return self._rows[row_part].times(coefficients)
 
     def theta(self, part: int) -> Array:
         return self._columns.theta(part)

@@ -7,10 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from mpquad.arithmetic.magnitudes import Magnitudes
-from mpquad.arithmetic.matrices import BallMatrix
 from mpquad.arithmetic.parts import PARTS, Values
-from mpquad.arithmetic.scalars import as_balls, to_fraction
+from mpquad.arithmetic.scalars import as_balls, as_doubles, to_fraction
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite
 from mpquad.kernels.operator import IntegralOperator
@@ -18,6 +19,7 @@ from mpquad.kernels.structure import Structure
 from mpquad.kernels.support import Window
 from mpquad.meshes.mesh import Mesh
 from mpquad.operators.discretisations.rows import Columns, Rows
+from mpquad.solvers.bordered import Bordered
 
 
 class Discretisation(ABC):
@@ -48,10 +50,14 @@ class Discretisation(ABC):
     def _rows_at_probes(self, window: Window, y: Array) -> Rows:
         return self.rows_at(y)
 
+    def integrals_in(self, panels: Array, y: Array, coefficients: Values) -> Array:
+        """K f at points in the panels with these indices."""
+        return self.rows_at(y).apply(coefficients)
+
     def apply(self, values: Values) -> Values:
-        """K f at the nodes. A kind that can do this without forming its matrix overrides it."""
+        """K f at the nodes."""
         coefficients = self.columns.weighted(values)
-        return {part: self.rows_at_nodes(part).for_many_products().apply(coefficients) for part in PARTS}
+        return {part: self.times(part, coefficients) for part in PARTS}
 
     @property
     def entries(self) -> "Sequence[Sequence[Discretisation]]":
@@ -86,8 +92,21 @@ class Discretisation(ABC):
     def block(self, row_part: int, part: int) -> Array:
         return self.rows_at_nodes(row_part)[part]
 
-    def prepared(self, row_part: int, part: int) -> BallMatrix:
-        return self.rows_at_nodes(row_part).prepared(part)
+    def times(self, row_part: int, coefficients: Values) -> Array:
+        return self.rows_at_nodes(row_part).times(coefficients)
+
+    @property
+    def bordered(self) -> Bordered | None:
+        return None
+
+    def own_blocks(self) -> list[Array]:
+        """Of each panel with itself, with θ, in doubles. Equal ones may be the same array."""
+
+        def block(own: Sequence[slice | Array], i: int, j: int) -> Array:
+            return as_doubles(self.block(i, j)[own[i]][:, own[j]]) * as_doubles(self.theta(j)[own[j]])
+
+        panels = zip(*map(self.columns.of_panels, PARTS))
+        return [np.block([[block(own, i, j) for j in PARTS] for i in PARTS]) for own in panels]
 
     def theta(self, part: int) -> Array:
         return self.columns.theta(part)

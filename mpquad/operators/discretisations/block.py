@@ -7,32 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes
-from mpquad.arithmetic.parts import Values, unstacked
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite
 from mpquad.kernels.kernel import KernelMatrix
 from mpquad.kernels.structure import Structure
 from mpquad.kernels.support import Window
 from mpquad.operators.discretisations.base import Discretisation
-from mpquad.operators.discretisations.rows import Columns, JointRows, Rows
-
-
-class _ByEntry(Rows):
-    """A principal value shares its defect out among the panels in a way that no matrix holds."""
-
-    def __init__(self, columns: Columns, whole: Rows, grid: Sequence[Sequence[Rows]]) -> None:
-        super().__init__(columns, whole.__getitem__)
-        self._grid = grid
-
-    def defects(self, values: Values) -> list[Array]:
-        def by_panel() -> list[Array]:
-            operands = unstacked(values, len(self._grid[0]))
-            shares = [
-                np.sum([rows.defects(v) for rows, v in zip(row, operands)], axis=0) for row in self._grid
-            ]
-            return list(np.concatenate(shares, axis=1))
-
-        return self._once(values, True, by_panel)
+from mpquad.operators.discretisations.rows import Rows, StackedRows
 
 
 class BlockOperator(Discretisation):
@@ -64,9 +45,7 @@ class BlockOperator(Discretisation):
         return self._stacked(lambda entry: entry.rows_at_probes(window, y))
 
     def _stacked(self, rows_of: Callable[[Discretisation], Rows]) -> Rows:
-        grid = [list(map(rows_of, row)) for row in self._entries]
-        stacked = (Rows if self.has_simple_rules else JointRows).stacked(self.columns, grid)
-        return _ByEntry(self.columns, stacked, grid) if self.operator.kernel.has_principal_value else stacked
+        return StackedRows(self.columns, [list(map(rows_of, row)) for row in self._entries])
 
     @property
     def growths(self) -> list[float]:

@@ -11,7 +11,7 @@ from mpquad.kernels.operator import IntegralOperator
 from mpquad.kernels.structure import Structure
 from mpquad.meshes.atoms import AtomPanel
 from mpquad.meshes.maps import AnchoredPanel
-from mpquad.meshes.mesh import Mesh
+from mpquad.meshes.mesh import Mesh, has_slots
 from mpquad.meshes.panel_rules import SizedPanel
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.block import BlockOperator
@@ -20,6 +20,7 @@ from mpquad.operators.discretisations.nystrom import Nystrom
 from mpquad.operators.discretisations.principal import PrincipalValue
 from mpquad.operators.discretisations.product.graded_mesh import GradedMesh
 from mpquad.operators.discretisations.product.integration import ProductIntegration
+from mpquad.operators.discretisations.product.repeating import RepeatingIntegration
 
 
 def mesh_of(
@@ -66,6 +67,8 @@ class Scheme:
             return Mixed(mesh, between, Nystrom(operator, mesh.atoms, Structure()))
         if not isinstance(mesh, GradedMesh):
             return Nystrom(operator, mesh, structure)
+        if has_slots(mesh.panels):
+            return RepeatingIntegration(operator, mesh, structure, self.data)
         # Across a line, half of the nodes would give half of the digits, so both parts are taken together.
         is_joint = bool(self.structure.lines) and not self.needs_simple_rules
         return ProductIntegration(operator, mesh, structure, self.data, is_joint, earlier)

@@ -20,7 +20,7 @@ from mpquad.meshes.mesh import Mesh
 from mpquad.meshes.panel_rules import PanelRules
 from mpquad.meshes.panels import Edge
 from mpquad.operators.discretisations.base import Discretisation
-from mpquad.operators.discretisations.rows import Rows
+from mpquad.operators.discretisations.rows import Rows, StackedRows
 
 
 class MixedMesh(Mesh):
@@ -105,7 +105,7 @@ class Mixed(Discretisation):
         )
 
     def _stacked(self, grid: list[list[Rows]]) -> Rows:
-        return grid[0][0].stacked(self.columns, grid)
+        return StackedRows(self.columns, grid)
 
     @property
     def growths(self) -> list[float]:

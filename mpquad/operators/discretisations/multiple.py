@@ -1,7 +1,8 @@
 """An operator whose kernel is a constant times that of another on the same mesh, and so shares its rows."""
 
-from collections.abc import Callable, Sequence
-from typing import Self
+from collections.abc import Sequence
+
+import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes
 from mpquad.arithmetic.parts import Values
@@ -63,20 +64,13 @@ class _ScaledRows(Rows):
 
     def __init__(self, columns: Columns, rows: Rows, factor: Scalar) -> None:
         super().__init__(columns, lambda part: rows[part] * factor)
-        self._rows, self._factor = rows.for_many_products(), factor
+        self._rows, self._factor = rows, factor
 
-    def for_many_products(self) -> Self:
-        return self
+    def times(self, coefficients: Values) -> Array:
+        return np.asarray(self._rows.times(coefficients) * self._factor)
 
-    def apply(self, coefficients: Values) -> Array:
-        return self._times_factor(lambda: [self._rows.apply(coefficients)], coefficients, False)[0]
+    def sums(self, values: Values, part: int) -> list[Array]:
+        return [own * self._factor for own in self._rows.sums(values, part)]
 
-    def defects(self, values: Values) -> list[Array]:
-        return self._times_factor(lambda: self._rows.defects(values), values, True)
-
-    def _times_factor(self, sums: Callable[[], list[Array]], values: Values, is_defect: bool) -> list[Array]:
-        return self._once(values, is_defect, lambda: [own * self._factor for own in sums()])
-
-    def _defect_terms(self, part: int) -> tuple[Array, Array | int]:
-        matrix, shares = self._rows._defect_terms(part)
-        return matrix * self._factor, shares
+    def _defects(self, values: Values) -> list[Array]:
+        return [own * self._factor for own in self._rows._defects(values)]

@@ -14,6 +14,7 @@ import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import magnitudes
+from mpquad.arithmetic.matrices import Strips
 from mpquad.arithmetic.parts import PARTS, Values, joined
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, ball_of, distance
@@ -25,23 +26,23 @@ from mpquad.meshes.maps import PanelMap, origin_of
 from mpquad.meshes.mesh import Mesh
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.product.places import Places
-from mpquad.operators.discretisations.rows import Columns, JointRows, Rows
+from mpquad.operators.discretisations.rows import Columns, Rows
 
 
 def _of_both(of_part: Callable[[int], Array]) -> Array:
     return np.concatenate(list(map(of_part, PARTS)))
 
 
-class _Rows(JointRows):
+class _Rows(Rows):
     """``at_y`` takes the operand to its values at y, and ``sums`` those to each panel's defect."""
 
     def __init__(self, columns: Columns, entries: Array, defects: Array, at_y: Array, sums: Array) -> None:
-        first, last = ([own.T for own in columns.split(each.T).values()] for each in (entries, defects))
-        super().__init__(columns, first.__getitem__, last.__getitem__)
-        self._at_y, self._sums = at_y, sums
+        super().__init__(columns, lambda part: columns.split(entries.T)[part].T)
+        self._direct, self._at_y, self._sums = Strips(defects, columns.places), at_y, sums
 
-    def defects(self, values: Values) -> list[Array]:
-        return list(super().defects(values) + self._sums.T * (self._at_y @ joined(values)))
+    def _defects(self, values: Values) -> list[Array]:
+        whole = joined(values)
+        return list(self._direct.each(whole) + self._sums.T * (self._at_y @ whole))
 
 
 class PrincipalValue(Discretisation):

@@ -6,16 +6,20 @@ Its *defect* on f is that sum less the Gauss rule's. Every error estimate is the
 times what the task at hand makes of such a change.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, reduce
-from typing import Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, cached_property, partial, reduce
+from itertools import chain
+from typing import TypeVar, cast
 
 import numpy as np
 
-from mpquad.arithmetic.matrices import BallMatrix, product
-from mpquad.arithmetic.parts import GAUSS, PARTS, Values
+from mpquad.arithmetic.magnitudes import Magnitudes, weighted_largest
+from mpquad.arithmetic.matrices import Strips
+from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values, joined, slices
 from mpquad.arithmetic.types import Array
 from mpquad.meshes.mesh import Mesh
+
+T = TypeVar("T")
 
 
 class Columns:
@@ -55,90 +59,110 @@ class Rows:
 
     def __init__(self, columns: Columns, entries: Callable[[int], Array]) -> None:
         self._columns, self._entries = columns, cache(entries)
-        self._prepared: dict[int, BallMatrix] = {}
-        self._known: dict[tuple[int, bool], tuple[list[Array], Values]] = {}
-
-    @classmethod
-    def stacked(cls, columns: Columns, grid: "Sequence[Sequence[Rows]]") -> "Rows":
-        return Rows(columns, lambda part: np.block([[rows[part] for rows in row] for row in grid]))
+        self._strips: dict[int, Strips] = {}
+        self._known: dict[tuple[int, str], tuple[object, Values]] = {}
 
     def __getitem__(self, part: int) -> Array:
         return self._entries(part)
 
-    def prepared(self, part: int) -> BallMatrix:
-        """Handing balls to FLINT costs as much as one product, and makes the next ones five times quicker."""
-        if id(self[part]) not in self._prepared:
-            self._prepared[id(self[part])] = BallMatrix(self[part])
-        return self._prepared[id(self[part])]
+    def _of_panels(self, part: int) -> Strips:
+        if part not in self._strips:
+            self._strips[part] = Strips(self[part], self._columns.of_panels(part))
+        return self._strips[part]
 
-    def for_many_products(self) -> Self:
-        for part in () if self._columns.mesh.system.is_float else PARTS:
-            self.prepared(part)
-        return self
+    def times(self, coefficients: Values) -> Array:
+        """The sums, for values that have their θ."""
+        return np.asarray(reduce(np.add, (self._of_panels(part) @ own for part, own in coefficients.items())))
 
     def apply(self, coefficients: Values) -> Array:
-        """The sums, for values that have their θ."""
-
-        def sums() -> list[Array]:
-            return [reduce(np.add, (self._times(self[part], own) for part, own in coefficients.items()))]
-
-        return self._once(coefficients, False, sums)[0]
-
-    def defects(self, values: Values) -> list[Array]:
-        """Each panel's share of the defect. The values may be those of several functions, as columns."""
-
-        def on_panels(part: int) -> list[Array]:
-            matrix, shares = self._defect_terms(part)
-            return self._by_panel(matrix, (values[part].T * shares).T, part)
-
-        return self._once(values, True, lambda: list(map(np.add, *map(on_panels, PARTS))))
-
-    def defect(self, values: Values) -> Array:
-        return self._columns.mesh.system.settled(reduce(np.add, self.defects(values)))
+        """The same, remembered."""
+        return self._once(coefficients, "sums", self.times)
 
     def sums(self, values: Values, part: int) -> list[Array]:
         """Each panel's share of the integral, by one of the two rules."""
-        return self._by_panel(self[part], values[part], part)
+        return self._of_panels(part).each(values[part])
 
-    def _defect_terms(self, part: int) -> tuple[Array, Array | int]:
-        return self[part], self._columns.theta(part) - int(part == GAUSS)
+    def defects(self, values: Values) -> list[Array]:
+        """Each panel's share of the defect. The values may be those of several functions, as columns."""
+        return self._once(values, "defects", self._defects)
 
-    def _defect_matrix(self, part: int) -> Array:
-        matrix, shares = self._defect_terms(part)
-        return matrix if isinstance(shares, int) else matrix * shares  # a product would copy each ball
+    def defect(self, values: Values) -> Array:
+        return self._once(values, "defect", self._defect)
 
-    def _by_panel(self, matrix: Array, values: Array, part: int) -> list[Array]:
-        panels = self._columns.of_panels(part)
-        return [self._times(matrix[:, own] if panels[1:] else matrix, values[own]) for own in panels]
+    def largest_defects(self, values: Values, u: Magnitudes) -> Magnitudes:
+        """Of each panel, over the rows, with these weights."""
+        return Magnitudes.of(weighted_largest(own, u) for own in self.defects(values))
 
-    def _times(self, matrix: Array, values: Array) -> Array:
-        if id(matrix) in self._prepared:
-            return self._prepared[id(matrix)] @ values
-        return product(matrix, values) if values.ndim == 2 else np.asarray(matrix @ values)
+    def largest_sums(self, values: Values, u: Magnitudes) -> Magnitudes:
+        return Magnitudes.of(weighted_largest(own, u) for own in self.sums(values, COMPANION))
 
-    def _once(self, values: Values, is_defect: bool, build: Callable[[], list[Array]]) -> list[Array]:
+    def _shares(self, part: int) -> Array:
+        """What turns the terms of a part into those of the defect."""
+        return self._columns.theta(part) - int(part == GAUSS)
+
+    def _defects(self, values: Values) -> list[Array]:
+        terms = {part: (values[part].T * self._shares(part)).T for part in PARTS}
+        return list(map(np.add, *(self.sums(terms, part) for part in PARTS)))
+
+    def _defect(self, values: Values) -> Array:
+        return self._columns.mesh.system.settled(reduce(np.add, self.defects(values)))
+
+    def _once(self, values: Values, name: str, build: Callable[[Values], T]) -> T:
         """Norms, errors and indicators all ask for the same sums."""
-        if (id(values), is_defect) not in self._known:
-            self._known[id(values), is_defect] = build(), values  # which keeps the id theirs
-        return self._known[id(values), is_defect][0]
+        if (id(values), name) not in self._known:
+            self._known[id(values), name] = build(values), values  # which keeps the id theirs
+        return cast(T, self._known[id(values), name][0])
 
 
 class JointRows(Rows):
-    """Neither part is a rule by itself, so the defect has a matrix of its own: see ``product``."""
+    """Neither part is a rule by itself: see ``product``. The defect is half of what they differ by."""
 
     def __init__(
-        self, columns: Columns, entries: Callable[[int], Array], defects: Callable[[int], Array]
+        self, columns: Columns, entries: Callable[[int], Array], near: Mapping[int, tuple[Array, Array]]
     ) -> None:
+        """``near`` has, for some panels, the rows in which it is not; and its own entries in those."""
         super().__init__(columns, entries)
-        self._defects = cache(defects)
+        self._near = {k: (rows, Strips(own, [slice(None)])) for k, (rows, own) in near.items()}
 
-    @classmethod
-    def stacked(cls, columns: Columns, grid: Sequence[Sequence[Rows]]) -> Rows:
-        return JointRows(
-            columns,
-            lambda part: np.block([[rows[part] for rows in row] for row in grid]),
-            lambda part: np.block([[rows._defect_matrix(part) for rows in row] for row in grid]),
-        )
+    def _shares(self, part: int) -> Array:
+        return self._columns.mesh.system.vector([part - 0.5])
 
-    def _defect_terms(self, part: int) -> tuple[Array, Array | int]:
-        return self._defects(part), 1
+    def _defects(self, values: Values) -> list[Array]:
+        defects, whole = super()._defects(values), joined(values)
+        for k, (rows, matrix) in self._near.items():
+            own = matrix @ whole[self._columns.places[k]]
+            defects[k] = defects[k].astype(np.result_type(own, defects[k]), copy=False)
+            defects[k][rows] = own
+        return defects
+
+
+class StackedRows(Rows):
+    """Rows in a grid. Those side by side act on several functions, or else on the panels in turn."""
+
+    def __init__(self, columns: Columns, grid: Sequence[Sequence[Rows]]) -> None:
+        super().__init__(columns, lambda part: np.block([[rows[part] for rows in row] for row in grid]))
+        self._grid, self._have_all_panels = grid, grid[0][0]._columns.mesh is columns.mesh
+
+    def _operands(self, values: Values) -> list[Values]:
+        cuts = {part: slices(len(rows._columns.theta(part)) for rows in self._grid[0]) for part in values}
+        return [{part: values[part][cuts[part][k]] for part in values} for k in range(len(self._grid[0]))]
+
+    def times(self, coefficients: Values) -> Array:
+        operands = self._operands(coefficients)
+        sums = (reduce(np.add, (rows.times(v) for rows, v in zip(row, operands))) for row in self._grid)
+        return np.concatenate(list(sums))
+
+    def sums(self, values: Values, part: int) -> list[Array]:
+        return self._by_panel(values, lambda rows, v: rows.sums(v, part))
+
+    def _defects(self, values: Values) -> list[Array]:
+        return self._by_panel(values, lambda rows, v: rows._defects(v))
+
+    def _by_panel(self, values: Values, of_entry: Callable[[Rows, Values], list[Array]]) -> list[Array]:
+        operands = self._operands(values)
+
+        def of_row(row: Sequence[Rows]) -> Iterable[Array]:
+            found = list(map(of_entry, row, operands))
+            return map(partial(reduce, np.add), zip(*found)) if self._have_all_panels else chain(*found)
+
+        return list(map(np.concatenate, zip(*map(of_row, self._grid))))

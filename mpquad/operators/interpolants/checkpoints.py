@@ -5,19 +5,18 @@ inside ``system.active()``.
 """
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes
+from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes, weighted_largest
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values
 from mpquad.arithmetic.scalars import as_doubles
-from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import ball_of
 from mpquad.inputs.functions import Function
 from mpquad.kernels.support import Window
-from mpquad.operators.assessment import Assessment, agreements, relative, weighted_largest
+from mpquad.operators.assessment import Assessment, agreements, relative
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.interpolants.interpolant import Interpolant
 from mpquad.tuning import Accepting
@@ -51,8 +50,6 @@ class Checkpoints:
 
     def assess(self, f: Interpolant) -> Assessment:
         discrete, estimate, weights = self._discrete, f.estimate(), self._weights(f)
-        if len(discrete.mesh.panels) == 1:
-            self.rows[0].for_many_products()
         values = f.at(self.probes, self.rows[0])
         sizes = (magnitudes(values) * self.u[0])[~self.u[0].is_zero]
         usual = sizes.quantile(Accepting.NEIGHBOURHOOD) if len(sizes) else Magnitude.ZERO
@@ -115,11 +112,9 @@ class Checkpoints:
             *(u.where(~u.is_zero, own * reach) for u, own in zip(weights[1:], self._influence)),
         ]
 
-        def largest(at_points: Iterable[list[Array]]) -> list[Magnitude]:
-            return [max(map(weighted_largest, of_panel, weights)) for of_panel in zip(*at_points)]
-
-        defects = largest(rows.defects(values) for rows in self.rows)
-        return list(zip(defects, largest(rows.sums(values, COMPANION) for rows in self.rows)))
+        defects = (rows.largest_defects(values, u) for rows, u in zip(self.rows, weights))
+        sums = (rows.largest_sums(values, u) for rows, u in zip(self.rows, weights))
+        return list(zip(*(reduce(Magnitudes.at_least, each) for each in (defects, sums))))
 
     @cached_property
     def _influence(self) -> list[Magnitudes]:

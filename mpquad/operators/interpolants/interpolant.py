@@ -16,7 +16,7 @@ from functools import reduce
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
+from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes
 from mpquad.arithmetic.parts import Values
 from mpquad.arithmetic.scalars import objects
 from mpquad.arithmetic.types import Array, Scalar
@@ -26,6 +26,7 @@ from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.rows import Rows
 from mpquad.operators.interpolants.sides import DiscreteSide
 from mpquad.solvers.blocks import BlockSystem
+from mpquad.solvers.conditioning import rounding
 from mpquad.solvers.method import Solved
 
 
@@ -70,6 +71,12 @@ class Interpolant:
     @property
     def discrete(self) -> Discretisation:
         return self.side.discrete
+
+    @property
+    def noise(self) -> Magnitude:
+        """The error that the solver leaves in all values, however small they are."""
+        floor = self.solved.floor
+        return floor if floor.is_zero else floor * rounding(self.solved, self.discrete.system)
 
     def integral(self, rows: Rows) -> Array:
         """The sums above, which stand for K f."""

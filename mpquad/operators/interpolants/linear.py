@@ -81,7 +81,8 @@ class _LinearSystem:
 
         def unknowns_at(points: Array, panels: Array) -> list[Array]:
             return [
-                each.side.stand_in(points, panels) - each.integral(each.discrete.rows_at(points))
+                each.side.stand_in(points, panels)
+                - each.discrete.integrals_in(panels, points, each.coefficients)
                 for each in made
             ]
 
@@ -98,7 +99,7 @@ class _LinearSystem:
     def _by_defect(self, solved: Solved) -> tuple[Solved, Solved, Values]:
         """(I + K) δ = defect, since there is no simple rule to compare with."""
         rows = self._discrete.rows_at_nodes
-        other = _regular(direct(self._blocks, lambda part: rows(part).defect(solved.values), PARTS))
+        other = _regular(direct(self._blocks, lambda part: rows(part).defect(solved.values), PARTS, True))
         return solved, other, self._discrete.columns.weighted(other.values)
 
 

@@ -21,12 +21,13 @@ from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panels import Panel
 from mpquad.operators.meshing.demands import Demands
 from mpquad.operators.meshing.grading import Grading, deepened, depth_of, inner_offset, towards
+from mpquad.operators.meshing.grid import Grid
 from mpquad.operators.meshing.layout import Layout
 from mpquad.operators.meshing.rates import Need, RatedPanel
 from mpquad.operators.meshing.scales import distant_scales
 from mpquad.operators.meshing.seeding import is_narrow_feature, seeded, size_for
 from mpquad.operators.meshing.sizes import Mesher, next_size, raised
-from mpquad.tuning import Integration, Products, Refining
+from mpquad.tuning import Integration, Products, Refining, Repeating
 
 
 def mesher_for(
@@ -36,10 +37,11 @@ def mesher_for(
     wanted: float,
     most_nodes: int,
     system: System,
+    repeats: bool,
 ) -> Mesher:
     if operator.measure.density is None:
         return Mesher(operator.measure, demands, most_nodes / 2)
-    return _PanelMesher(operator, structure, demands, wanted, most_nodes, system)
+    return _PanelMesher(operator, structure, demands, wanted, most_nodes, system, repeats)
 
 
 class _PanelMesher(Mesher):
@@ -51,6 +53,7 @@ class _PanelMesher(Mesher):
         wanted: float,
         most_nodes: int,
         system: System,
+        repeats: bool,
     ) -> None:
         measure, self._support, self._is_float = operator.measure, operator.support, system.is_float
         self._has_lines, self._is_text = bool(structure.lines), demands.is_text(operator)
@@ -62,6 +65,10 @@ class _PanelMesher(Mesher):
             wanted, Products.MOST_FLOAT_OCTAVES if system.is_float else Products.MOST_OCTAVES
         )
         self._layout = Layout(operator, structure, demands, self._grading, most_nodes)
+        self._grid = None
+        if repeats and demands.is_graded:
+            nodes = Repeating.LEAST_NODES[system.is_float], most_nodes
+            self._grid = Grid.of(measure.ends, structure.lines, self._largest, nodes)
         self._scales = distant_scales(operator, system, wanted)
         self._is_one_wave = self._has_even_features()
         if self._is_one_wave:
@@ -118,6 +125,9 @@ class _PanelMesher(Mesher):
 
     def enlarged(self, rated: RatedPanel) -> RatedPanel:
         return RatedPanel(rated.panel, next_size(rated.m), is_singular=rated.is_singular)
+
+    def evened(self, panels: Sequence[RatedPanel]) -> Sequence[RatedPanel]:
+        return self._grid.evened(panels) if self._grid else panels
 
     def halved(self, rated: RatedPanel) -> list[RatedPanel]:
         return (

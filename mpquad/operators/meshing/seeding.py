@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from mpquad.arithmetic.magnitudes import magnitude
-from mpquad.arithmetic.scalars import real_ball
+from mpquad.arithmetic.scalars import objects, real_ball
 from mpquad.formulas.values.constants import ball_of
 from mpquad.meshes.features import Feature
 from mpquad.meshes.maps import is_curved
@@ -21,8 +21,8 @@ def size_for(features: Sequence[Feature], panel: Panel) -> float:
     if not features or panel.is_tail:
         return 0
     m, right = 0.0, ball_of(panel.anchor(1))
-    for feature in features:
-        ends = [panel.share(feature.low), panel.share(feature.high)]
+    shares = panel.shares(objects(end for feature in features for end in feature[:2]))
+    for feature, ends in zip(features, shares.reshape(-1, 2).tolist()):
         # Doubles resolve no small share next to 1. A feature from beyond may reach in by rounding alone.
         if ends[0] > 1 / 2 and not (is_curved(panel) or feature.high > right):
             ends = [float((right - x) / panel.width()) for x in (feature.high, feature.low)]

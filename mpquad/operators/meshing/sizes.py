@@ -55,6 +55,10 @@ class Mesher:
         size = min(next_size(rated.m), self._largest_own)
         return RatedPanel(rated.panel, size) if size > rated.m else rated
 
+    def evened(self, panels: Sequence[RatedPanel]) -> Sequence[RatedPanel]:
+        """With slots in place of most of them, if that makes the matrix cheaper."""
+        return panels
+
     def halved(self, rated: RatedPanel) -> list[RatedPanel]:
         return [rated]
 

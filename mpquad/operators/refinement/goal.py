@@ -7,7 +7,12 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, Precision
 from mpquad.arithmetic.systems import System
 from mpquad.kernels.support import Window
-from mpquad.limits import DEFAULT_FLOAT_NODES, DEFAULT_NODES
+from mpquad.limits import (
+    DEFAULT_FLOAT_NODES,
+    DEFAULT_FLOAT_REPEATING_NODES,
+    DEFAULT_NODES,
+    DEFAULT_REPEATING_NODES,
+)
 from mpquad.tuning import Accepting, Coarse
 
 
@@ -35,5 +40,10 @@ class Goal:
     def matrix_bytes(self, nodes: int) -> int:
         return nodes**2 * (8 if self.precision.is_float else 150 + self.precision.working_bits // 8)
 
-    def most_nodes(self, system: System) -> int:
+    def most_nodes(self, system: System, repeats: bool = False) -> int:
+        """For a dense matrix; or for one that ``repeats`` its blocks."""
+        if repeats:
+            return self.max_nodes or (
+                DEFAULT_FLOAT_REPEATING_NODES if system.is_float else DEFAULT_REPEATING_NODES
+            )
         return self.max_nodes or (DEFAULT_FLOAT_NODES if system.is_float else DEFAULT_NODES)

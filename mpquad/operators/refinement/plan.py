@@ -12,8 +12,9 @@ from mpquad.arithmetic.systems import System
 from mpquad.errors import ConvergenceError, InputError, PrecisionError
 from mpquad.formulas.values.constants import Point
 from mpquad.inputs.text import Formula
+from mpquad.limits import MAX_MATRIX_BYTES
 from mpquad.meshes.features import Feature
-from mpquad.meshes.mesh import Mesh, node_count
+from mpquad.meshes.mesh import Mesh, entry_count, has_slots, node_count
 from mpquad.meshes.panel_rules import WholeSupport
 from mpquad.operators.discretisations.choice import Scheme, mesh_of
 from mpquad.operators.meshing.atoms import WithAtoms
@@ -52,7 +53,7 @@ class Plan:
 
     @property
     def most_nodes(self) -> int:
-        return self.survey.goal.most_nodes(self.system)
+        return self.survey.goal.most_nodes(self.system, has_slots(self.panels))
 
     @property
     def is_text(self) -> bool:
@@ -77,7 +78,19 @@ class Plan:
         return self.demands.unresolved_by(self.mesh)
 
     def allows(self, panels: Sequence[RatedPanel]) -> bool:
-        return list(panels) != list(self.panels) and node_count(panels) <= self.most_nodes
+        plan = replace(self, panels=self.mesher.evened(panels))
+        return list(plan.panels) != list(self.panels) and plan.fits
+
+    @property
+    def fits(self) -> bool:
+        if not self.survey.repeats:
+            return self.nodes <= self.most_nodes
+        goal, others = self.survey.goal, [each for each in self.panels if not has_slots([each])]
+        # The blocks are held as they are, and in the form that products take.
+        is_held = 2 * entry_count(self.panels) * goal.matrix_bytes(1) <= MAX_MATRIX_BYTES
+        return (
+            self.nodes <= self.most_nodes and node_count(others) <= goal.most_nodes(self.system) and is_held
+        )
 
     def enlarged(self) -> list[RatedPanel]:
         return list(map(self.mesher.enlarged, self.panels))
@@ -91,7 +104,7 @@ class Plan:
 
     def refined(self, panels: Sequence[RatedPanel]) -> "Plan":
         """With these panels; or with composite ones, if the measure has no rules of that size."""
-        plan, measure = replace(self, panels=panels), self.survey.rest.measure
+        plan, measure = replace(self, panels=self.mesher.evened(panels)), self.survey.rest.measure
         if isinstance(panels[0].panel, WholeSupport):
             try:
                 plan.mesh.nodes(COMPANION)
@@ -146,7 +159,7 @@ def first_plan(survey: Survey, demands: Demands, method: Method = _DIRECT) -> Pl
     wanted = max(-survey.level.log2 - Refining.USUAL_OCTAVES, 0) - goal.tolerance.log2
     with system.active():
         mesher = _mesher(survey, demands, wanted, system)
-        plan = Plan(survey, demands, scheme, mesher, method.rule, system, mesher.first())
+        plan = Plan(survey, demands, scheme, mesher, method.rule, system, mesher.evened(mesher.first()))
         plan = (plan.nodes > plan.most_nodes and plan.with_all_atoms()) or plan
         _check_size(plan)
         underflows = system.is_float and survey.finder.least_mass(demands.features) < magnitude(
@@ -170,7 +183,7 @@ def first_plan(survey: Survey, demands: Demands, method: Method = _DIRECT) -> Pl
 def _mesher(survey: Survey, demands: Demands, wanted: float, system: System) -> Mesher:
     measure, most, rest = survey.operator.measure, survey.goal.most_nodes(system), None
     if survey.operator.without_atoms or not survey.atoms:
-        rest = mesher_for(survey.rest, survey.structure, demands, wanted, most, system)
+        rest = mesher_for(survey.rest, survey.structure, demands, wanted, most, system, survey.repeats)
         if not survey.atoms:
             return rest
     measure.check_data(0, survey.goal.precision)
@@ -205,7 +218,7 @@ def _check_size(plan: Plan) -> None:
         needed = seeded * max(1, -plan.tolerance.log2 / FLOAT_BITS)
     if features and needed > plan.most_nodes:
         raise ConvergenceError(plan.too_narrow(features))
-    if plan.demands.is_graded and plan.nodes > plan.most_nodes:
+    if plan.demands.is_graded and not plan.fits:
         raise ConvergenceError(
             f"the solution has kinks or layers that take {len(plan.panels)} panels, and {plan.nodes} nodes "
             f"to begin with, above max_nodes = {plan.most_nodes}{plan.survey.advice}"

@@ -11,7 +11,7 @@ import numpy as np
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, two_to
 from mpquad.arithmetic.scalars import as_balls
 from mpquad.arithmetic.systems import System
-from mpquad.errors import PrecisionError
+from mpquad.errors import LimitError, PrecisionError
 from mpquad.formulas.bounds.ranges import as_ball, range_of, spanned
 from mpquad.formulas.values.constants import ball_of, place
 from mpquad.inputs.functions import Function
@@ -48,6 +48,8 @@ class Survey:
     """What has that structure, and features: the operator without those atoms, times the goal's gains."""
     unit: Magnitude | None = None
     """The size at which the operator counts in full, if ``level`` lies below that for another reason."""
+    repeats: bool = False
+    """Whether a long mesh is made of slots."""
 
     @classmethod
     def of(
@@ -56,8 +58,14 @@ class Survey:
         goal: Goal,
         level: Magnitude = Magnitude.ONE,
         sides: Sequence[Function] = (),
+        repeats: bool = False,
     ) -> "Survey":
         system, components = first_system(goal.precision), len(operator.kernel.entries)
+        if not repeats and goal.max_nodes and goal.matrix_bytes(goal.max_nodes) > MAX_MATRIX_BYTES:
+            raise LimitError(
+                f"max_nodes = {goal.max_nodes:,} allows a matrix above the limit of "
+                f"{MAX_MATRIX_BYTES / 1e9} GB"
+            )
         fitting = math.isqrt(MAX_MATRIX_BYTES // goal.matrix_bytes(components))
         if components > 1 and fitting < goal.most_nodes(system):
             goal = replace(goal, max_nodes=fitting)
@@ -72,11 +80,11 @@ class Survey:
             atoms = needed_atoms(weighted, sides, window, tolerance, system, most)
             rest = (atoms and weighted.without_atoms) or weighted
             structure = _searched(structure_of, rest, window, tolerance, system)
-        return cls(operator, goal, level, system, window, structure, atoms, rest)
+        return cls(operator, goal, level, system, window, structure, atoms, rest, repeats=repeats)
 
     @cached_property
     def finder(self) -> FeatureFinder:
-        tolerance, most = self.goal.tolerance * self.level, self.goal.most_nodes(self.system)
+        tolerance, most = self.goal.tolerance * self.level, self.goal.most_nodes(self.system, self.repeats)
         with self.system.active():
             level = min(self.unit or self.level << Refining.USUAL_OCTAVES, Magnitude.ONE)
             return _searched(

@@ -228,7 +228,7 @@ class Crossings:
 
 
 def _grouped(rows: Array, keys: Sequence[Array]) -> Iterator[tuple[tuple[int, ...], Array]]:
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for row, *key in zip(rows.tolist(), *(np.asarray(each, int).tolist() for each in keys)):
-        groups.setdefault(tuple(key), []).append(row)
-    return ((key, np.array(chosen)) for key, chosen in groups.items())
+    table = np.array([np.zeros(len(rows)), *keys], int).T
+    order = np.lexsort(table.T)
+    starts = np.flatnonzero(np.diff(table[order], axis=0).any(axis=1)) + 1
+    return ((tuple(table[own[0], 1:].tolist()), rows[own]) for own in np.split(order, starts) if len(own))

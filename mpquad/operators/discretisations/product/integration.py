@@ -11,7 +11,7 @@ import numpy as np
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
-from mpquad.arithmetic.parts import GAUSS, PARTS
+from mpquad.arithmetic.parts import GAUSS, PARTS, slices
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite
 from mpquad.inputs.functions import Function
@@ -23,9 +23,9 @@ from mpquad.meshes.panel_rules import SizedPanel
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.product.graded_mesh import GradedMesh
 from mpquad.operators.discretisations.product.panel import ProductPanel
-from mpquad.operators.discretisations.product.places import Places
-from mpquad.operators.discretisations.rows import JointRows, Rows
-from mpquad.tuning import Products
+from mpquad.operators.discretisations.product.places import Places, checked_nodes, checked_points
+from mpquad.operators.discretisations.product.strips import Strip, rows_of
+from mpquad.operators.discretisations.rows import Rows
 
 
 class ProductIntegration(Discretisation):
@@ -55,23 +55,14 @@ class ProductIntegration(Discretisation):
         self._origins = list(dict.fromkeys(panel.origin for panel in self._panels.values()))
 
     def rows_at(self, y: Array, exact: Sequence[Finite] | None = None) -> Rows:
-        edges = {edge.point for edge in self.mesh.edges}  # the kernel may jump at one
-        origins = dict.fromkeys([*self._origins, *(point for point in exact or () if point in edges)])
-        places = Places.of(y, exact, list(origins), self.system)
-        checked = np.arange(len(y)) % (1 + len(y) // Products.CHECKED_ROWS // 2) == 0
-        return self._rows(self._joined(lambda sized: self._panels[sized].rows_at(places, checked)))
+        places = Places.of(y, exact, [*self._origins, *self.mesh.on_edges(exact)], self.system)
+        strips = self._strips(lambda sized: self._panels[sized].rows_at(places, checked_points(len(y))))
+        return rows_of(list(strips.values()), self.columns, not self.has_simple_rules)
 
     def _rows_at_nodes(self, part: int) -> Rows:
-        return self._rows([self.columns.split(each)[part] for each in self._at_nodes])
-
-    def _rows(self, matrices: list[Array]) -> Rows:
-        """From the entries of both parts, and then those of the defect on each."""
-        entries, defects = matrices[: len(PARTS)].__getitem__, matrices[len(PARTS) :].__getitem__
-        return (
-            Rows(self.columns, entries)
-            if self.has_simple_rules
-            else JointRows(self.columns, entries, defects)
-        )
+        rows = slices(len(self.mesh.nodes(own)) for own in PARTS)[part]
+        strips = [strip.chosen(rows) for strip in self._at_nodes.values()]
+        return rows_of(strips, self.columns, not self.has_simple_rules)
 
     @property
     def growths(self) -> list[float]:
@@ -90,39 +81,38 @@ class ProductIntegration(Discretisation):
         return [dict(zip(self._rules, self.mesh.columns(part))) for part in PARTS]
 
     @cached_property
-    def _at_nodes(self) -> list[Array]:
+    def _at_nodes(self) -> dict[SizedPanel, Strip]:
         offsets = [rules.offsets(part) for part in PARTS for rules in self._rules.values()]
         indices = [self._origins.index(panel.origin) for _ in PARTS for panel in self._panels.values()]
         places = Places(self._origins, np.repeat(indices, list(map(len, offsets))), np.concatenate(offsets))
-        checked = np.arange(len(places.offsets)) % Products.CHECKED_ROWS == 0
+        checked = checked_nodes(len(places.offsets))
         earlier, self._earlier = self._earlier, None
         before = np.concatenate([earlier._rows_of(*each) for each in self._counts()] if earlier else [[0]])
         is_new = before < 0
 
-        def rows(sized: SizedPanel) -> list[Array]:
+        def rows(sized: SizedPanel) -> Strip:
             if earlier is None or sized not in earlier._panels:
                 return self._panels[sized].rows_at(places, checked)
+            old = earlier._at_nodes[sized]
             fresh = self._panels[sized].rows_at(places.chosen(is_new), checked[is_new])
-            source = np.where(is_new, np.cumsum(is_new) - 1 + len(earlier._at_nodes[GAUSS]), before)
-            return [
-                np.concatenate([old[:, columns[sized]], new])[source]
-                for old, new, columns in zip(earlier._at_nodes, fresh, 2 * earlier._columns)
-            ]
+            source = np.where(is_new, np.cumsum(is_new) - 1 + len(old.entries), before)
+            return Strip.stacked([old, fresh]).chosen(source)
 
-        return self._joined(self._mirrored(rows))
+        return self._strips(self._mirrored(rows))
 
-    def _mirrored(self, of_panel: Callable[[SizedPanel], list[Array]]) -> Callable[[SizedPanel], list[Array]]:
+    def _mirrored(self, of_panel: Callable[[SizedPanel], Strip]) -> Callable[[SizedPanel], Strip]:
         """The same columns; those of the second half come from the first, if all is symmetric."""
         mesh, counts = list(self._panels), [count for _, _, count in self._counts()]
         gauss, companion = counts[: len(mesh)], counts[len(mesh) :]
         if gauss != gauss[::-1] or companion != companion[::-1] or not is_mirrored(mesh, self._mirror):
             return of_panel
-        images, known = dict(zip(mesh, mesh[::-1])), dict[SizedPanel, list[Array]]()
+        images, known = dict(zip(mesh, mesh[::-1])), dict[SizedPanel, Strip]()
         rows = np.roll(np.arange(sum(counts))[::-1], sum(gauss))
 
-        def columns(sized: SizedPanel) -> list[Array]:
-            if images[sized] in known:
-                return [each[rows, ::-1] for each in known[images[sized]]]
+        def columns(sized: SizedPanel) -> Strip:
+            if image := known.get(images[sized]):
+                turned = np.roll(np.arange(image.entries.shape[1])[::-1], gauss[mesh.index(sized)])
+                return image.chosen(rows, turned)
             return known.setdefault(sized, of_panel(sized))
 
         return columns
@@ -138,15 +128,14 @@ class ProductIntegration(Discretisation):
         """Those of a panel's nodes; -1 if it is not in this mesh."""
         if sized not in self._panels:
             return np.full(count, -1)
-        return np.asarray(
-            np.arange(count) + self._columns[part][sized].start + part * self._at_nodes[GAUSS].shape[1]
-        )
+        start = self._columns[part][sized].start + part * len(self.mesh.nodes(GAUSS))
+        return np.arange(start, start + count)
 
-    def _joined(self, of_panel: Callable[[SizedPanel], list[Array]]) -> list[Array]:
-        columns = []
+    def _strips(self, of_panel: Callable[[SizedPanel], Strip]) -> dict[SizedPanel, Strip]:
+        strips = {}
         for index, sized in enumerate(self._panels):
             progress.report(
                 f"kernel integrals over {len(self._panels)} panels: {index / len(self._panels):.0%}"
             )
-            columns.append(of_panel(sized))
-        return [np.concatenate(each, axis=1) for each in zip(*columns)]
+            strips[sized] = of_panel(sized)
+        return strips

@@ -36,6 +36,7 @@ from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panel_rules import PanelRules
 from mpquad.operators.discretisations.product.crossings import Crossings, Segment, end_line
 from mpquad.operators.discretisations.product.places import Places
+from mpquad.operators.discretisations.product.strips import Strip
 from mpquad.tuning import Products
 
 
@@ -75,29 +76,33 @@ class ProductPanel:
     def _grown(self, x: Array) -> Array:
         return np.asarray(np.abs(x) ** self._system.number(self.growth))
 
-    def rows_at(self, places: Places, checked: Array) -> list[Array]:
+    def rows_at(self, places: Places, checked: Array) -> Strip:
         """A second auxiliary rule enters the defect of the ``checked`` ones."""
         if self._operator.scalar.is_zero:
-            sizes = [len(self._rules.nodes(part).x) for part in 2 * PARTS]
-            return [np.full((len(checked), size), self._system.number(0)) for size in sizes]
+            return self._strip(len(checked), [], None)
         groups = {k: np.flatnonzero(places.indices == k) for k in np.unique(places.indices).tolist() or [0]}
         found = [
             self._rows(places.origins[k], places.offsets[rows], checked[rows]) for k, rows in groups.items()
         ]
         order = np.argsort(np.concatenate(list(groups.values())))
-        return [np.concatenate(each)[order] for each in zip(*found)]
+        return Strip.stacked(found).chosen(order) if found[1:] else found[0]
 
-    def _rows(self, origin: Finite, y: Array, checked: Array) -> list[Array]:
+    def _rows(self, origin: Finite, y: Array, checked: Array) -> Strip:
         crossings = Crossings(self._panel, self._map, self._lines, origin, y, self._system)
-        count, signs = len(self._rules.nodes(GAUSS).x), self._signs
-        batches = [(rows, terms, terms * signs) for rows, terms in self._far_rows(crossings, origin, y)]
-        if near := self._near_rows(crossings, origin, y, checked):
-            batches.append(near)
-        kind = np.result_type(y, *(batch[1] for batch in batches))
-        entries, defects = (np.full((len(y), len(signs)), self._system.number(0), kind) for _ in PARTS)
-        for rows, own, defect in batches:
-            entries[rows], defects[rows] = own, defect
-        return [*np.split(entries, [count], axis=1), *np.split(defects, [count], axis=1)]
+        far = list(self._far_rows(crossings, origin, y))
+        return self._strip(len(y), far, self._near_rows(crossings, origin, y, checked))
+
+    def _strip(
+        self, count: int, far: list[tuple[Array, Array]], near: tuple[Array, Array, Array] | None
+    ) -> Strip:
+        batches, is_near = [*far, near[:2]] if near else far, np.zeros(count, bool)
+        kind = np.result_type(self._signs, *(own for _, own in batches))
+        entries = np.full((count, len(self._signs)), self._system.number(0), kind)
+        for rows, own in batches:
+            entries[rows] = own
+        if near:
+            is_near[near[0]] = True
+        return Strip(entries, is_near, near[2] if near else entries[:0].copy())
 
     @cached_property
     def _signs(self) -> Array:

@@ -12,6 +12,7 @@ from mpquad.arithmetic.scalars import as_balls, midpoints, objects
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, ball_of, distance
+from mpquad.tuning import Products
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Places:
         cls, y: Array, exact: Sequence[Finite] | None, origins: Sequence[Finite], system: System
     ) -> "Places":
         """Each from the nearest origin. Without ``exact``, one that rounds to an origin is on it."""
+        origins = list(dict.fromkeys(origins))
         with working(2 * system.ball_bits):
             points = as_balls(y)
             offsets = midpoints(points[:, None] - objects(map(ball_of, origins)))
@@ -38,3 +40,13 @@ class Places:
 
     def chosen(self, kept: Array) -> "Places":
         return Places(self.origins, self.indices[kept], self.offsets[kept])
+
+
+def checked_nodes(count: int) -> Array:
+    """The rows that get a second auxiliary rule."""
+    return np.asarray(np.arange(count) % Products.CHECKED_ROWS == 0)
+
+
+def checked_points(count: int) -> Array:
+    """The same off the nodes: all of a few, and a few of many."""
+    return np.asarray(np.arange(count) % (1 + count // Products.CHECKED_ROWS // 2) == 0)

@@ -76,19 +76,23 @@ class Bordered:
         (first, second, _), count = self._multipliers[k], self.border[k][0].shape[1]
         return np.asarray(first @ coefficients[:count] + second @ coefficients[count:])
 
-    def rows(self, k: int) -> Array:
-        return np.hstack(self.border[k][:2])
-
-    def mapped(self, function: Callable[[Array], Array]) -> "Bordered":
-        """To doubles, block by block."""
-        system, blocks = Doubles(), {0: self.toeplitz.block(0), **self.toeplitz.blocks}
-        toeplitz = Toeplitz({d: function(block) for d, block in blocks.items()}, system)
-        border = {k: list(map(function, own)) for k, own in self.border.items()}
-        return Bordered(system, self.stages, self._cell_of, function(self.theta), toeplitz, border)
+    def rows(self, k: int, columns: Array) -> Array:
+        """Of a panel of the border, in some columns, with θ."""
+        first, second, _ = self.border[k]
+        is_first, found = columns < first.shape[1], np.empty((len(first), len(columns)), self.dtype)
+        found[:, is_first], found[:, ~is_first] = (
+            first[:, columns[is_first]],
+            second[:, columns[~is_first] - first.shape[1]],
+        )
+        return np.asarray(found * self.theta[columns])
 
     @cached_property
     def in_doubles(self) -> "Bordered":
-        return self if self.system.is_float else self.mapped(as_doubles)
+        if self.system.is_float:
+            return self
+        border = {k: list(map(as_doubles, own)) for k, own in self.border.items()}
+        toeplitz, theta = self.toeplitz.mapped(as_doubles), as_doubles(self.theta)
+        return Bordered(Doubles(), self.stages, self._cell_of, theta, toeplitz, border)
 
     def entries(self) -> Array:
         """As a dense array, without θ."""
@@ -100,20 +104,25 @@ class Bordered:
                 [self.toeplitz.block(cell - j) for j in self.cells]
             )
         for k, (*_, columns) in self.border.items():
-            whole[self.stages[k]] = self.rows(k)
+            whole[self.stages[k]] = np.hstack(self.border[k][:2])
             whole[np.ix_(self.in_slots.ravel(), self.stages[k])] = columns
         return whole
 
     def moduli(self, shares: Array) -> Array:
-        matrix = self.in_doubles.mapped(np.abs)
-        return matrix.times(shares * matrix.theta)
+        matrix, sums = self.in_doubles, np.empty(len(shares))
+        terms = shares * matrix.theta
+        grid = matrix.toeplitz.mapped(np.abs).times(matrix.on_grid(terms), beside=self._gaps)
+        sums[self.in_slots] = grid[self.cells]
+        for k, (first, second, columns) in matrix.border.items():
+            sums[self.stages[k]] = (
+                np.abs(first) @ terms[: first.shape[1]] + np.abs(second) @ terms[first.shape[1] :]
+            )
+            sums[self.in_slots.ravel()] += np.abs(columns) @ terms[self.stages[k]]
+        return sums
 
     def diagonal(self) -> list[Array]:
         shared = self.toeplitz.block(0) * self.theta[self.in_slots[0]]
-        return [
-            self.rows(k)[:, own] * self.theta[own] if k in self.border else shared
-            for k, own in enumerate(self.stages)
-        ]
+        return [self.rows(k, own) if k in self.border else shared for k, own in enumerate(self.stages)]
 
     def substituted(self, rhs: Array, solve: Callable[[int, Array], Array]) -> Array:
         """After an odd multiple of 2^j cells, the last 2^j act on the next 2^j. So all pairs meet once."""

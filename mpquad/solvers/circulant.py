@@ -30,7 +30,7 @@ class CirculantFactors:
         except np.linalg.LinAlgError:
             raise stagnation(count) from None
         self._others = np.concatenate([np.arange(0), *(matrix.stages[k] for k in matrix.border)])
-        corner = [matrix.rows(k)[:, self._others] * matrix.theta[self._others] for k in matrix.border]
+        corner = [matrix.rows(k, self._others) for k in matrix.border]
         self._corner = FloatFactors(np.concatenate(corner)) if corner else None
         self.amplification = self._norm_of_inverse() * self.size << Repeating.FFT_LOSS_BITS
 

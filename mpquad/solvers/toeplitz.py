@@ -5,12 +5,12 @@ left out, and doubles go through the FFT wherever its rounding errors are no lar
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
-from mpquad.arithmetic.systems import System
+from mpquad.arithmetic.systems import Doubles, System
 from mpquad.arithmetic.types import Array
 from mpquad.tuning import GUARD_BITS, Repeating
 
@@ -32,6 +32,10 @@ class Toeplitz:
 
     def block(self, d: int) -> Array:
         return self.blocks.get(d, self.zero)
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Toeplitz":
+        """To doubles, block by block."""
+        return Toeplitz({d: function(self.block(d)) for d in (0, *self.blocks)}, Doubles())
 
     def _size(self, block: Array, d: int) -> float:
         """log2 of its norm; for balls, which have guard bits for that, of its product with some vector."""

@@ -32,6 +32,11 @@ class Ties:
     SUM_BITS = 1400  # less, since every value of a sum or integral is computed again
     COEFFICIENT_BITS = 400  # less again, since a computed recurrence takes seconds
     EVALUATIONS = 30_000  # the most that is spent on confirming that an integral is zero
+    FEW_EVALUATIONS = 600  # after an attempt with so few, the last one is cheap
+    SAMPLES, FEW_TURNS = (
+        128,
+        16,
+    )  # a change of sign lets some 25 bits cancel, so the second attempt sees these
 
 
 class Reading:
@@ -125,6 +130,11 @@ class Integration:
     NOISE_MARGIN_BITS = 2  # an error this close to the rounding errors cannot be refined away
     STEEP_BITS = 24  # a change by this much between neighbouring samples is exponential, and no power
     LEAST_LEVEL_GAIN = 1.4  # a tanh-sinh level should double the digits; less means trouble inside
+    LONE_SPLITS = 2  # in a row that leave one half hard, before a break is sought in it
+    SEARCH_STRETCH = 8  # halvings over which a search shows its rate
+    SMOOTH_RATE = (
+        4.5  # bits a halving; a smooth function gains 5, and a break that gains more costs few panels
+    )
     PANELS_FOR_NOTHING = 64  # sampled before a callable is believed to be 0
     MOST_REPAIRS = 200  # points without a value, or climbs towards a peak; more are no isolated accidents
     TAIL_STEP_COST = 12  # each step along an oscillating tail costs this many times all before it

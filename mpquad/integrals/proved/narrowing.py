@@ -13,6 +13,7 @@ from mpquad.formulas.values.constants import Point
 from mpquad.inputs.text import Formula
 from mpquad.integrals.proved.hard_ends import integral_cover
 from mpquad.integrals.sampled.adaptive import Outcome
+from mpquad.integrals.sampled.zeros import is_worth_confirming
 from mpquad.meshes.covers.cover import Cover
 from mpquad.meshes.covers.worklist import Stuck
 from mpquad.meshes.domains import Domain
@@ -46,7 +47,9 @@ def by_bounds(
         cover.ends.check_poles()
         if cancels:
             return Outcome.within(arb(0), cover.size, cover.is_proved), cover.evaluations
-        value = _without_cancellation(cover, aim)
+        value = _without_cancellation(
+            cover, aim, lambda spent: bool(node_on) or is_worth_confirming(formula, domain, spent)
+        )
     except Stuck as stuck:
         value = cover.value()
         error = Magnitude.INFINITE if stuck.diverges or stuck.point is not None else uncertainty(value)
@@ -60,7 +63,7 @@ def by_bounds(
         return Outcome.within(value * factor, cover.size * magnitude(factor), is_proved), cover.evaluations
 
 
-def _without_cancellation(cover: Cover, aim: int) -> Ball:
+def _without_cancellation(cover: Cover, aim: int, goes_on: Callable[[int], bool]) -> Ball:
     """Aim lower by what cancels. A ball that keeps holding 0 is returned when that costs too much."""
     cancelled, budget = 0, cover.budget
     while True:
@@ -71,7 +74,7 @@ def _without_cancellation(cover: Cover, aim: int) -> Ball:
             cover.budget = budget
             cover.refine(aim + 1, magnitude(value.abs_lower()))
             continue
-        if cancelled >= Ties.SUM_BITS:
+        if cancelled >= Ties.SUM_BITS or (cancelled and not goes_on(cover.evaluations)):
             return value
         cancelled = min(3 * cancelled + 2 * aim, Ties.SUM_BITS)
         cover.budget = min(budget, cover.spent + cover.evaluations + Ties.EVALUATIONS)

@@ -13,6 +13,7 @@ from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
 from mpquad.arithmetic.scalars import brief, to_fraction, widened
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.values.constants import ball_of, compare, place
+from mpquad.integrals.sampled.breaks import may_search, search
 from mpquad.integrals.sampled.divergence import grows_like_a_pole, keeps_its_direction
 from mpquad.integrals.sampled.overflows import false_drop
 from mpquad.integrals.sampled.pair_sums import PairSum, PanelSum, first_size, largest_size
@@ -167,6 +168,11 @@ class Subdivision:
             return [_succeeding(larger, part, 0)]
         if any(edge.is_suspect for edge in part.panel.edges) and self._may_try_tanh_sinh(part):
             return [self._tanh_sinh(part)]
+        if part.lone_splits >= Integration.LONE_SPLITS and may_search(self.integrand, part.panel):
+            found = search(self.integrand, part.panel, target)
+            if found.panels:
+                return [_succeeding(self._pair(panel), part, 0) for panel in found.panels]
+            part.lone_splits = -found.halvings
         return self._split(part, target)
 
     def _split(self, part: PanelSum, target: Magnitude) -> list[PanelSum]:
@@ -176,6 +182,9 @@ class Subdivision:
         refined: list[PanelSum] = [_succeeding(child, part, 1) for child in children]
         # An end that stays hard while the rest of the panel becomes easy is singular.
         hard = [not self._is_promising(child, target) for child in children]
+        if sum(hard) == 1 or part.lone_splits < 0:
+            for child in children:
+                child.lone_splits = part.lone_splits + 1
         for index, edge in ((0, part.panel.left), (-1, part.panel.right)):
             child = children[index]
             others = min(other.agreement for other in children if other is not child)

@@ -13,6 +13,7 @@ from mpquad.inputs.routines import Routine
 from mpquad.integrals.sampled.adaptive import Outcome, Subdivision
 from mpquad.integrals.sampled.displaced import with_meant_ends
 from mpquad.integrals.sampled.smooth import Blocks, suits
+from mpquad.integrals.sampled.zeros import is_worth_confirming
 from mpquad.meshes.covers.worklist import Stuck
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.sampling.scan import Scan
@@ -98,7 +99,7 @@ def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: i
         if reached >= wanted or outcome.error.is_zero:
             return outcome, evaluations
         if reached <= Integration.SPARE_BITS:
-            if bits >= first + Ties.SUM_BITS:
+            if bits >= first + Ties.SUM_BITS or (zero and not is_worth_confirming(function, domain, spent)):
                 return _as_zero(outcome), evaluations
             zero, bits = _as_zero(outcome), min(3 * bits, first + Ties.SUM_BITS)
         elif bits > 2 * (first + Ties.SUM_BITS):

@@ -43,6 +43,8 @@ class PanelSum(ABC):
     patience: int = 0
     """How many more splits pass before tanh-sinh is tried, after it has failed here."""
     failures: int = 0
+    lone_splits: int = 0
+    """Those in a row that have left this half alone hard, less those to wait after a vain search."""
     outliers: Sequence[tuple[Fraction, Ball]] = ()
     """The sample that stands out most, with the integrand's value there."""
     witnesses: Sequence[tuple[Fraction, Ball]] = ()
@@ -108,25 +110,35 @@ class PairSum(PanelSum):
     def audit(self, integrand: Integrand) -> bool:
         """A kink or a layer may hide between the last node and an end: compare a value there."""
         ends, self._ends = self._ends, []
-        depth = FLOAT_BITS if integrand.coarse else current_bits()
-        near = objects([power_of_two(-depth)])
         for side, predicted in enumerate(ends):
             if side == self.panel.open_side:
                 self._scan_horizon(integrand, side)
-            else:
-                t, rest = (1 - near, near) if side else (near, 1 - near)
-                weights = 1 / standard_weight(self._measure, t, rest)
-                probe = integrand.sample(
-                    self.panel, side, near, weights, depth, max(self.size, magnitude(predicted))
-                )
-                mismatch = magnitude(probe.value - predicted) if probe.size.is_finite else Magnitude.ZERO
-                if mismatch > max(probe.noise, uncertainty(predicted), self.noise * magnitude(self.m)) << 4:
-                    exponent = float(self._measure.alpha if side else self._measure.beta) + 1
-                    gap = self._gaps[side] ** exponent / magnitude(max(exponent, Coarse.SMALLEST))
-                    self.error += mismatch * gap
+                continue
+            # Cancellation inside a callable can cause a mismatch, but does not hide one.
+            hidden = self._hidden_at(integrand, side, predicted, may_cancel=False)
+            if integrand.has_routines and hidden != Magnitude.ZERO:
+                hidden = self._hidden_at(integrand, side, predicted, may_cancel=True)
+            self.error += hidden or Magnitude.ZERO
         for witness in self.witnesses if ends and self.panel.open_side is None else ():
             self._compare(*witness)
         return bool(ends)
+
+    def _hidden_at(
+        self, integrand: Integrand, side: int, predicted: Ball, may_cancel: bool
+    ) -> Magnitude | None:
+        """What the gap next to an end may hold beyond the polynomial; None if there is no value."""
+        depth = FLOAT_BITS if integrand.coarse else current_bits()
+        near = objects([power_of_two(-depth)])
+        t, rest = (1 - near, near) if side else (near, 1 - near)
+        weights, floor = 1 / standard_weight(self._measure, t, rest), max(self.size, magnitude(predicted))
+        probe = integrand.sample(self.panel, side, near, weights, depth, floor, may_cancel)
+        if not probe.size.is_finite:
+            return None
+        mismatch = magnitude(probe.value - predicted)
+        if not mismatch > max(probe.noise, uncertainty(predicted), self.noise * magnitude(self.m)) << 4:
+            return Magnitude.ZERO
+        exponent = float(self._measure.alpha if side else self._measure.beta) + 1
+        return mismatch * self._gaps[side] ** exponent / magnitude(max(exponent, Coarse.SMALLEST))
 
     def _compare(self, x: Fraction, value: Ball) -> None:
         """With the polynomial through the values. What was seen could fill the gap between two nodes."""

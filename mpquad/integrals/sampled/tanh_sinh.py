@@ -37,6 +37,8 @@ class TanhSinhSum(PanelSum):
         bits = current_bits() / 2 if integrand.coarse else current_bits()
         self._nearly_all = 0.8 * bits
         first = math.ceil(math.asinh(bits * math.log(2) / math.pi) * 2**FIRST_LEVEL)
+        self._harmless = [0.0, 0.0]
+        """The depths down to which nothing cancels inside a callable."""
         self._reach = [self._walk(integrand, side, first) for side in (0, 1)]
         self._publish()
         self.error = self.size
@@ -59,7 +61,8 @@ class TanhSinhSum(PanelSum):
         self.level += 1
         for side in (0, 1):
             for near, weights, depth in batches(self.level, self._reach[side]):
-                self._add(integrand.sample(self.panel, side, near, weights, depth, self._size))
+                may_cancel = depth > self._harmless[side]
+                self._add(integrand.sample(self.panel, side, near, weights, depth, self._size, may_cancel))
         self._publish()
         self.error = magnitude(self.value - previous)
         self._agreements.append(self.size.bits_above(self.error))
@@ -72,6 +75,10 @@ class TanhSinhSum(PanelSum):
         s, near, weights = abscissas(FIRST_LEVEL, -1, reach)
         samples = integrand.sample(self.panel, side, near, weights, depth_at(s[-1]))
         self._add(samples)
+        if integrand.has_routines and samples.size.is_finite:
+            cheap = integrand.sample(self.panel, side, near, weights, depth_at(s[-1]), may_cancel=False)
+            if cheap.size.is_finite and magnitude(cheap.value - samples.value) <= samples.noise:
+                self._harmless[side] = depth_at(s[-1])
         before, last = map(magnitude, samples.terms[-2:])
         while not self.has_failed and not last.is_zero and (last > self._size >> bits or last > before):
             s, near, weights = abscissas(FIRST_LEVEL, reach, reach + 1)

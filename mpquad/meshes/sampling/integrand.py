@@ -20,7 +20,7 @@ from mpquad.inputs.functions import Function, undefined
 from mpquad.inputs.text import Formula
 from mpquad.meshes.panels import Panel
 from mpquad.meshes.sampling.coarse import blurred_values
-from mpquad.tuning import Approach, Coarse, Raising
+from mpquad.tuning import GUARD_BITS, Approach, Coarse, Raising
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Integrand:
         self.formulas = [f.expression for f in factors if f.expression is not None]
         self.is_text = len(self.formulas) == len(factors)
         self.evaluations = 0
-        self._has_routines = any(f.expression is None and f not in coarse for f in factors)
+        self.has_routines = any(f.expression is None and f not in coarse for f in factors)
         self._largest = Magnitude.ZERO
         self._moved: dict[Fraction, list[Function]] = {}
 
@@ -61,10 +61,10 @@ class Integrand:
         if self.is_text and isinstance(point, float | Fraction):
             return Approach.FORMULA
         if isinstance(point, float) or point == 0:
-            return max(Approach.CALLABLE, self._most_extra())
-        return self._most_extra()
+            return max(Approach.CALLABLE, self.most_extra())
+        return self.most_extra()
 
-    def _most_extra(self) -> int:
+    def most_extra(self) -> int:
         return Raising.MOST_SAMPLE_FACTOR * min(current_bits(), 1000) + Raising.MOST_SAMPLE_BITS
 
     def sample(
@@ -75,8 +75,12 @@ class Integrand:
         weights: Array | int,
         depth: float,
         floor: Magnitude = Magnitude.ZERO,
+        may_cancel: bool = True,
     ) -> Samples:
-        """Terms at distances ``near`` >= 2^-depth from a side, right beside their sum or ``floor``."""
+        """Terms at distances ``near`` >= 2^-depth from a side, right beside their sum or ``floor``.
+
+        A callable gets more bits for what ``may_cancel`` inside it, unless the caller has a check of that.
+        """
         bits, anchor = current_bits(), panel.anchor(side)
         weights = np.asarray(weights) * panel.jacobian(side, near)
         # Re-expanding about the end spares the bits that 1 - x would lose; for a few points it costs more.
@@ -89,7 +93,7 @@ class Integrand:
         )
         move = move and isinstance(anchor, Fraction)
         factors = self._moved_to(anchor) if move and isinstance(anchor, Fraction) else self.factors
-        extra = 0 if move else self._first_extra(panel, side, depth)
+        extra = 0 if move else self._first_extra(panel, side, depth, may_cancel)
         while True:
             with working(bits + extra):
                 offsets = panel.offsets(side, near)
@@ -107,7 +111,7 @@ class Integrand:
             )
             if self._each_right and size.is_finite:
                 missing = bits - Raising.PANEL_LOSS_BITS - min(term.rel_accuracy_bits() for term in terms)
-            exhausted = extra >= self._most_extra() or (extra > 4 * max(depth, bits) and not size.is_finite)
+            exhausted = extra >= self.most_extra() or (extra > 4 * max(depth, bits) and not size.is_finite)
             if missing <= 0 or exhausted or self.coarse or not self.formulas:
                 break
             enough = (
@@ -115,12 +119,17 @@ class Integrand:
                 if missing < bits / 2
                 else 2 * extra + max(bits, min(depth, 8 * bits))
             )
-            extra = math.ceil(min(enough, self._most_extra()))
+            extra = math.ceil(min(enough, self.most_extra()))
         if self.coarse and size.is_finite:
             self._largest = max(self._largest, size)
             radii = objects(term.rad() for term in terms)
             noise = min(noise, magnitude(3 * radii.dot(radii).sqrt()))  # independent roundings
         return Samples(x, terms, value.mid(), size, max(noise, size >> (bits - Raising.PANEL_LOSS_BITS / 2)))
+
+    def values(self, panel: Panel, x: Array) -> Array:
+        """At the working precision."""
+        self.evaluations += len(x)
+        return self._product(self.factors, x, panel)
 
     def has_infinite_mass(self, panel: Panel, side: int) -> bool:
         """Whether formulas, however small, are no smaller than 1 / distance extremely close to an end."""
@@ -139,14 +148,14 @@ class Integrand:
         self.evaluations += 2
         return bool(abs(second / first) > 1 - arb((1, -current_bits() // 2)))
 
-    def _first_extra(self, panel: Panel, side: int, depth: float) -> int:
+    def _first_extra(self, panel: Panel, side: int, depth: float, may_cancel: bool) -> int:
         is_free = side == panel.open_side or (panel.anchor(side) == 0 and depth > current_bits() / 8)
         extra = 0.0 if is_free else panel.narrowness + depth
-        if self._has_routines:
+        if self.has_routines:
             # Nothing shows what cancels inside a callable, so allow for (1 - cos x) / x^2.
             nearness = depth + panel.narrowness + max(0.0, -magnitude(panel.width()).log2)
-            extra += min(2 * nearness, 3 * current_bits())
-        return math.ceil(extra) if extra > Raising.PANEL_LOSS_BITS or self._has_routines else 0
+            extra += min(2 * nearness, 3 * current_bits() if may_cancel else GUARD_BITS)
+        return math.ceil(extra) if extra > Raising.PANEL_LOSS_BITS or self.has_routines else 0
 
     def _moved_to(self, anchor: Fraction) -> list[Function]:
         if anchor not in self._moved:

@@ -32,11 +32,9 @@ class Ties:
     SUM_BITS = 1400  # less, since every value of a sum or integral is computed again
     COEFFICIENT_BITS = 400  # less again, since a computed recurrence takes seconds
     EVALUATIONS = 30_000  # the most that is spent on confirming that an integral is zero
-    FEW_EVALUATIONS = 600  # after an attempt with so few, the last one is cheap
-    SAMPLES, FEW_TURNS = (
-        128,
-        16,
-    )  # a change of sign lets some 25 bits cancel, so the second attempt sees these
+    FEW_EVALUATIONS = 600  # after an attempt with so few, the next one is cheap
+    LEAST_SUM_BITS = 300  # more are spent only if that is cheap, or if samples suggest a tiny value:
+    SAMPLES, FEW_TURNS = 128, 16  # each change of sign lets some 20 bits cancel
 
 
 class Reading:

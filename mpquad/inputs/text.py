@@ -139,15 +139,13 @@ class Formula(Function):
 
 
 def _sharp(values: Array, bits: int) -> bool:
-    """A quick sufficient test: each radius is small beside its value, or their sum beside a few of them."""
+    """A quick sufficient test: radii are small beside their values; or on average, beside a large one."""
     if min([value.rel_accuracy_bits() for value in values.ravel().tolist()], default=bits) >= bits:
         return True
-    size = max(
-        magnitude(value.abs_lower()) if value.is_finite() else Magnitude.ZERO
-        for value in values.flat[:: max(1, values.size // 7)]
-    )
     with working(current_bits() + values.size.bit_length()):  # so that the sum adds no radius of its own
         total = values.sum()
+    some = [total / values.size, *values.flat[:: max(1, values.size // 7)]]
+    size = max(magnitude(value.abs_lower()) if value.is_finite() else Magnitude.ZERO for value in some)
     return uncertainty(total) <= size * magnitude(values.size) >> bits
 
 

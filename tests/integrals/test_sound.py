@@ -141,7 +141,8 @@ def test_principal_values_with_waves_and_far_poles(f, interval, truth):
         (lambda x: mpmath.sin(1 / x) / x, (0, 1), {}),
         (lambda x: x ** (1j - 1) / mpmath.log(x), (3, "inf"), {}),
         (lambda x: mpmath.sin(x) ** 2 / x / mpmath.log(x) ** 2, (2, "inf"), {"period": "pi"}),
-        (lambda x: abs(x - 0.3) ** -0.9, (0, 1), {"dps": "float64"}),
+        (lambda x: np.fabs(x - 0.3) ** -0.9, (0, 1), {"dps": "float64"}),
+        (lambda x: abs(x - mpmath.mpf(1) / 3) ** -0.999, (0, 1), {}),
     ],
 )
 def test_what_converges_is_not_said_to_diverge(f, interval, options):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from flint import arb
 
@@ -48,7 +49,7 @@ def by_bounds(
         if cancels:
             return Outcome.within(arb(0), cover.size, cover.is_proved), cover.evaluations
         value = _without_cancellation(
-            cover, aim, lambda spent: bool(node_on) or is_worth_confirming(formula, domain, spent)
+            cover, aim, partial(is_worth_confirming, None if node_on else formula, domain)
         )
     except Stuck as stuck:
         value = cover.value()
@@ -63,7 +64,7 @@ def by_bounds(
         return Outcome.within(value * factor, cover.size * magnitude(factor), is_proved), cover.evaluations
 
 
-def _without_cancellation(cover: Cover, aim: int, goes_on: Callable[[int], bool]) -> Ball:
+def _without_cancellation(cover: Cover, aim: int, goes_on: Callable[[int, int], bool]) -> Ball:
     """Aim lower by what cancels. A ball that keeps holding 0 is returned when that costs too much."""
     cancelled, budget = 0, cover.budget
     while True:
@@ -74,7 +75,7 @@ def _without_cancellation(cover: Cover, aim: int, goes_on: Callable[[int], bool]
             cover.budget = budget
             cover.refine(aim + 1, magnitude(value.abs_lower()))
             continue
-        if cancelled >= Ties.SUM_BITS or (cancelled and not goes_on(cover.evaluations)):
+        if not goes_on(cancelled, cover.evaluations):
             return value
         cancelled = min(3 * cancelled + 2 * aim, Ties.SUM_BITS)
         cover.budget = min(budget, cover.spent + cover.evaluations + Ties.EVALUATIONS)

@@ -168,7 +168,7 @@ class Subdivision:
             return [_succeeding(larger, part, 0)]
         if any(edge.is_suspect for edge in part.panel.edges) and self._may_try_tanh_sinh(part):
             return [self._tanh_sinh(part)]
-        if part.lone_splits >= Integration.LONE_SPLITS and may_search(self.integrand, part.panel):
+        if may_search(self.integrand, part):
             found = search(self.integrand, part.panel, target)
             if found.panels:
                 return [_succeeding(self._pair(panel), part, 0) for panel in found.panels]

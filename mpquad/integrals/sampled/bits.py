@@ -99,7 +99,7 @@ def _with_enough_bits(function: Function, domain: Domain, wanted: int, budget: i
         if reached >= wanted or outcome.error.is_zero:
             return outcome, evaluations
         if reached <= Integration.SPARE_BITS:
-            if bits >= first + Ties.SUM_BITS or (zero and not is_worth_confirming(function, domain, spent)):
+            if not is_worth_confirming(function, domain, bits - first, spent):
                 return _as_zero(outcome), evaluations
             zero, bits = _as_zero(outcome), min(3 * bits, first + Ties.SUM_BITS)
         elif bits > 2 * (first + Ties.SUM_BITS):

@@ -15,6 +15,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes
 from mpquad.arithmetic.precision import current_bits, working
 from mpquad.arithmetic.scalars import objects, to_ball
 from mpquad.inputs.functions import undefined
+from mpquad.integrals.sampled.pair_sums import PairSum
 from mpquad.meshes.panels import Edge, Panel, merged_edges
 from mpquad.meshes.sampling.integrand import Integrand
 from mpquad.tuning import Integration
@@ -27,10 +28,16 @@ class Search:
     halvings: int
 
 
-def may_search(integrand: Integrand, panel: Panel) -> bool:
-    """In doubles there are few bits to find, and the scan has found some."""
-    is_inside = all(isinstance(e.point, Fraction) and not (e.is_given or e.is_suspect) for e in panel.edges)
-    return is_inside and integrand.has_routines and not integrand.coarse
+def may_search(integrand: Integrand, part: PairSum) -> bool:
+    """Not in doubles, where the scan has found most bits; nor if new samples could lose a peak's flank."""
+    edges = part.panel.edges
+    return (
+        part.lone_splits >= Integration.LONE_SPLITS
+        and integrand.has_routines
+        and not integrand.coarse
+        and part.error <= part.size << Integration.RESOLVED_BITS
+        and all(isinstance(edge.point, Fraction) and not (edge.is_given or edge.is_suspect) for edge in edges)
+    )
 
 
 def search(integrand: Integrand, panel: Panel, target: Magnitude) -> Search:
@@ -40,8 +47,7 @@ def search(integrand: Integrand, panel: Panel, target: Magnitude) -> Search:
     bits, step, aim = current_bits(), (right - left) / 4, target >> Integration.RESOLVED_BITS
     values, errors = objects([None] * 5), list[Magnitude]()
     while True:
-        narrowness = panel.narrowness + len(errors)
-        with working(bits + 64 * math.ceil(narrowness / 64 + 1)):
+        with working(bits + 64 * math.ceil((panel.narrowness + len(errors)) / 64 + 1)):  # few, for caches
             step /= 2
             values, new = np.repeat(values, 2)[:9], np.arange(1, 9, 2) if errors else np.arange(9)
             values[new] = integrand.values(panel, to_ball(left) + to_ball(step) * new.astype(object))
@@ -52,21 +58,24 @@ def search(integrand: Integrand, panel: Panel, target: Magnitude) -> Search:
         first = int(differences.log2.argmax())
         left, values = left + first * step, values[first : first + 5]
         errors.append(differences.largest() * magnitude(step))
-        if errors[-1] <= aim:
-            return Search(_cut(panel, [left, left + 4 * step]), len(errors))
-        if len(errors) % Integration.SEARCH_STRETCH == 0 and _is_vain(errors, aim, integrand.most_extra()):
+        if _is_smooth(errors) or _is_too_singular(errors, aim, integrand.most_extra()):
             return Search([], len(errors))
+        if errors[-1] <= aim and len(errors) > Integration.SEARCH_STRETCH:
+            return Search(_cut(panel, [left, left + 4 * step]), len(errors))
 
 
-def _is_vain(errors: list[Magnitude], aim: Magnitude, most: int) -> bool:
-    """Whether the function has turned out smooth, as in a peak, or too singular to be cut out."""
+def _is_smooth(errors: list[Magnitude]) -> bool:
+    """As a peak turns out to be, or what the points have missed."""
     stretch = Integration.SEARCH_STRETCH
-    if errors[-stretch].bits_above(errors[-1]) > Integration.SMOOTH_RATE * (stretch - 1):
-        return True
-    # A value next to the point stands out, so the rate shows in the least errors of long stretches.
-    half = len(errors) // 2
-    rate = min(errors[:half]).bits_above(min(errors[half:])) / half
-    return len(errors) >= current_bits() and errors[-1].bits_above(aim) > rate * (most - len(errors))
+    return len(errors) > stretch and errors[-1] <= errors[-1 - stretch] >> Integration.SMOOTH_RATE * stretch
+
+
+def _is_too_singular(errors: list[Magnitude], aim: Magnitude, most: int) -> bool:
+    """A value next to the point stands out, so the rate shows in the least errors of long stretches."""
+    if (count := len(errors)) % current_bits():
+        return False
+    rate = min(errors[: count // 2]).bits_above(min(errors[count // 2 :])) / (count // 2)
+    return not errors[-1].bits_above(aim) <= rate * max(most - count, 0)
 
 
 def _cut(panel: Panel, points: list[Fraction]) -> list[Panel]:

@@ -1,4 +1,4 @@
-"""Whether an integral that still cancels at three times the precision is worth the costly last attempt.
+"""Whether an integral that keeps cancelling is worth another attempt, with three times the bits.
 
 It is 0 within its error either way. One that is tiny and not 0 has a reason, as a rule: many waves, an end
 that cuts off a tail, or a tiny part.
@@ -21,9 +21,11 @@ from mpquad.meshes.domains import Domain
 from mpquad.tuning import Ties
 
 
-def is_worth_confirming(function: Function, domain: Domain, evaluations: int) -> bool:
-    """``evaluations`` are those of the attempt before."""
-    if evaluations <= Ties.FEW_EVALUATIONS:
+def is_worth_confirming(function: Function | None, domain: Domain, extra_bits: int, evaluations: int) -> bool:
+    """After an attempt with so many of each. ``function`` is None if each panel has its own."""
+    if extra_bits >= Ties.SUM_BITS:
+        return False
+    if function is None or extra_bits < Ties.LEAST_SUM_BITS or evaluations <= Ties.FEW_EVALUATIONS:
         return True
     with working(ROUGH_BITS):
         x, integrand = domain.spread(Ties.SAMPLES), domain.integrand([function])

@@ -93,10 +93,15 @@ def power(base: Ball, exponent: Ball) -> Ball:
 
 
 def _real_only(function: Callable[..., Ball]) -> Callable[..., Ball]:
+    """For one of one or two arguments."""
+
     def evaluate(*args: Ball) -> Ball:
-        if all(arg.is_finite() and arg.imag.contains(0) for arg in args):
-            return function(*(arg.real for arg in args))
-        return NAN
+        first, last = args[0], args[-1]
+        if not (first.is_finite() and last.is_finite()):
+            return NAN
+        if type(first) is type(last) is arb:
+            return function(*args)
+        return function(*(arg.real for arg in args)) if all(arg.imag.contains(0) for arg in args) else NAN
 
     return evaluate
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TypeAlias, cast
@@ -16,6 +17,7 @@ from mpquad.arithmetic.types import Array, Ball, RealScalar
 from mpquad.formulas.functions.library import BRANCHED, FUNCTIONS, JUMPS, has_cut, power
 from mpquad.formulas.functions.tables import SERIES, tabulated
 from mpquad.formulas.tree import Node
+from mpquad.formulas.values.separation import separated
 from mpquad.formulas.values.ties import extent, measured, settled, sign_of
 from mpquad.tuning import Solving, Ties
 
@@ -163,17 +165,43 @@ def in_balls(
     Samples may ask for less. An argument that is within ``tie`` of a jump is then taken to be on it. With
     ``is_inside``, one that straddles the edge of a real domain, as under a root, is taken to be inside.
     """
-    if not node.variables:
-        return constant(node)
-    if node.op == "var":
-        return values[node.name]
-    if node.op == "exp" and _separates(node.args[0]):
-        left, right = (in_balls(Node("exp", (term,)), values, tie, is_inside) for term in node.args[0].args)
-        return _elementwise(operator.mul, left, right)
-    args = [in_balls(arg, values, tie, is_inside) for arg in node.args]
-    if tie is not None and node.op in JUMPS:
-        args = [_elementwise(partial(_on_jump, tie), args[0])]
-    return _applied(node, args, is_inside)
+    is_grid = len(node.variables) > 1 and _is_grid([values[name] for name in node.variables])
+    tree, repeated = _for_grid(node) if is_grid else (node, frozenset[Node]())
+    known: dict[Node, Values] = {}
+
+    def of(part: Node) -> Values:
+        if not part.variables:
+            return constant(part)
+        if part.op == "var":
+            return values[part.name]
+        if known and part in known:
+            return known[part]
+        args = list(map(of, part.args))
+        if tie is not None and part.op in JUMPS:
+            args = [_elementwise(partial(_on_jump, tie), args[0])]
+        value = _applied(part, args, is_inside)
+        if repeated and part in repeated:
+            known[part] = value
+        return value
+
+    try:
+        return of(tree)
+    finally:
+        known.clear()  # a recursive function is a cycle, which would keep the arrays
+
+
+def _is_grid(axes: list[Values]) -> bool:
+    """Whether there are far more points than values of the single variables."""
+    arrays = [axis for axis in axes if isinstance(axis, np.ndarray)]
+    return len(arrays) > 1 and np.broadcast(*arrays).size > 4 * sum(axis.size for axis in arrays)
+
+
+def _for_grid(node: Node) -> tuple[Node, frozenset[Node]]:
+    """With the parts that occur more than once."""
+    if "grid" not in node.memo:
+        tree = separated(node)
+        node.memo["grid"] = tree, frozenset(part for part, count in Counter(tree.walk()).items() if count > 1)
+    return cast("tuple[Node, frozenset[Node]]", node.memo["grid"])
 
 
 def _applied(node: Node, args: list[Values], is_inside: bool) -> Values:
@@ -215,11 +243,6 @@ def _from_mpmath(constant: Callable[..., RealScalar]) -> arb:
 def _on_jump(tie: arb, value: Ball) -> Ball:
     whole = whole_in(value.real) if value.rad() < tie and value.imag.contains(0) else None
     return value if whole is None else arb(whole)
-
-
-def _separates(node: Node) -> bool:
-    """Whether this is f(x) + g(y), whose exponential takes 2n evaluations and not n^2."""
-    return node.op == "add" and len(node.variables) == 2 and all(len(a.variables) == 1 for a in node.args)
 
 
 def _elementwise(function: Callable[..., Ball], *args: Values) -> Values:

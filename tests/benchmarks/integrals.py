@@ -62,25 +62,76 @@ def against_quad():
 
 
 SMOOTH = {
-    "e^x cos x on (0, 1)": (lambda x: np.exp(x) * np.cos(x), (0, 1)),
-    "1/(1 + 25x²) on (−1, 1)": (lambda x: 1 / (1 + 25 * x**2), (-1, 1)),
-    "x sin² 3x on (0, 10)": (lambda x: x * np.sin(3 * x) ** 2, (0, 10)),
-    "e^(−x²) on (0, ∞)": (lambda x: np.exp(-(x**2)), (0, np.inf)),
+    "exp(x)*cos(x)": (lambda x: np.exp(x) * np.cos(x), (0, 1)),
+    "1/(1+25*x^2)": (lambda x: 1 / (1 + 25 * x**2), (-1, 1)),
+    "x*sin(3*x)^2": (lambda x: x * np.sin(3 * x) ** 2, (0, 10)),
+    "exp(-x^2)": (lambda x: np.exp(-(x**2)), (0, np.inf)),
 }
 
 
 def against_quadpack():
+    for form in ("NumPy callable", "text"):
+        rivals = {
+            f"`{text}` on {ends}": (
+                partial(mq.integrate, text if form == "text" else f, ends, "float64"),
+                partial(scipy.integrate.quad, f, *ends, epsabs=0, epsrel=1e-13),
+                lambda ours, theirs: abs(ours.value / theirs[0] - 1) < 1e-13,
+            )
+            for text, (f, ends) in SMOOTH.items()
+        }
+        yield worst_of(f"`integrate`, {form}, float64", "`scipy.integrate.quad` at 1e-13", rivals, cold=False)
+
+
+def quad(f, points):
+    with mpmath.workdps(50):
+        return mpmath.quad(f, [mpmath_number(str(point)) for point in points])
+
+
+# The integrand, and its ends with the singular points between them.
+SINGULAR = {
+    "1/√\\|x − 1/3\\|": (lambda x: abs(x - mpmath.mpf(1) / 3) ** -0.5, (0, "1/3", 1)),
+    "log \\|cos x\\|": (lambda x: mpmath.log(abs(mpmath.cos(x))), (0, "pi/2", 3)),
+    "\\|sin x\\|": (lambda x: abs(mpmath.sin(x)), (0, "pi", "2*pi", "3*pi", 10)),
+    "log x log(1 − x)": (lambda x: mpmath.log(x) * mpmath.log(1 - x), (0, 1)),
+    "Y₀(x)": (lambda x: mpmath.bessely(0, x), (0, 1)),
+}
+
+
+def singular_callables():
+    """The peer is told the points, and even so gets half the digits of a power."""
     rivals = {
         name: (
-            partial(mq.integrate, f, ends, "float64"),
-            partial(scipy.integrate.quad, f, *ends, epsabs=0, epsrel=1e-13),
-            lambda ours, theirs: abs(ours.value / theirs[0] - 1) < 1e-13,
+            partial(mq.integrate, f, (points[0], points[-1])),
+            partial(quad, f, points),
+            lambda ours, theirs: abs(ours.value / theirs - 1) < 1e-24,
         )
-        for name, (f, ends) in SMOOTH.items()
+        for name, (f, points) in SINGULAR.items()
     }
-    yield worst_of(
-        "`integrate`, NumPy callable, float64", "`scipy.integrate.quad` at 1e-13", rivals, cold=False
-    )
+    work = "`integrate`, singular mpmath callable, no `points`"
+    yield worst_of(work, "`mpmath.quad` with them", rivals, cold=False)
 
 
-BENCHMARKS = (against_quad, against_quadpack)
+ZEROS = {
+    "sin(3*x)*cos(5*x)": (0, "2*pi"),
+    "log(2*sin(x))": (0, "pi"),
+    "log(x)/(1+x^2)": (0, "inf"),
+    "x*exp(-x^2)": ("-inf", "inf"),
+    "(2*x^2-1)*exp(-x^2)": ("-inf", "inf"),
+}
+
+
+def zero_integrals():
+    """We show 0 to 150 digits or more, and the peer to 50."""
+    for form, read in (("text", str), ("mpmath callable", mpmath_callable)):
+        rivals = {
+            f"`{text}`": (
+                partial(mq.integrate, read(text), ends),
+                partial(quad, mpmath_callable(text), ends),
+                lambda ours, theirs: ours.value == 0 and ours.error < 1e-150 and abs(theirs) < 1e-45,
+            )
+            for text, ends in ZEROS.items()
+        }
+        yield worst_of(f"`integrate`, {form}, value 0", "`mpmath.quad`", rivals, cold=False)
+
+
+BENCHMARKS = (against_quad, against_quadpack, singular_callables, zero_integrals)

@@ -115,6 +115,7 @@ def against_scipy():
             (1000,),
         ),
         "Laguerre, m = 300": (mq.Laguerre, special.roots_genlaguerre, ((0,), (-0.5,), (3,)), (300,)),
+        "Laguerre, m up to 200": (mq.Laguerre, special.roots_genlaguerre, ((0,), (3,)), (5, 50, 100, 200)),
         "Hermite, m = 50,000 or more": (mq.Hermite, special.roots_hermite, ((),), (50_000, 10**6)),
         "Hermite, m = 100 to 10,000": (mq.Hermite, special.roots_hermite, ((),), (100, 1000, 3000, 10_000)),
     }

@@ -54,6 +54,13 @@ WORK = [
         None,
     ),
     (
+        "the same, with the attempt at a proof",
+        lambda: mq.Operator("exp(-(x-y)^2)", mq.Hermite()).eigenvalues(41),
+        None,
+    ),
+    ("100 values of min(x, y)", lambda: mq.Operator("min(x,y)", UNIT).eigenvalues(100, certify=False), None),
+    ("the same, with the attempt at a proof", lambda: mq.Operator("min(x,y)", UNIT).eigenvalues(100), None),
+    (
         "Tracy–Widom's F₂(−2)",
         lambda: mq.Operator(AIRY, (-2, "inf")).determinant(-1, certify=False).value,
         mpmath_tracy_widom,

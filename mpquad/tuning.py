@@ -131,9 +131,7 @@ class Integration:
     LEAST_LEVEL_GAIN = 1.4  # a tanh-sinh level should double the digits; less means trouble inside
     LONE_SPLITS = 2  # in a row that leave one half hard, before a break is sought in it
     SEARCH_STRETCH = 8  # halvings over which a search shows its rate
-    SMOOTH_RATE = (
-        4.5  # bits a halving; a smooth function gains 5, and a break that gains more costs few panels
-    )
+    SMOOTH_RATE = 4.5  # bits a halving; a smooth function gains 5, and so weak a break costs few panels
     PANELS_FOR_NOTHING = 64  # sampled before a callable is believed to be 0
     MOST_REPAIRS = 200  # points without a value, or climbs towards a peak; more are no isolated accidents
     TAIL_STEP_COST = 12  # each step along an oscillating tail costs this many times all before it

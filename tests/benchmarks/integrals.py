@@ -82,16 +82,21 @@ def against_quadpack():
         yield worst_of(f"`integrate`, {form}, float64", "`scipy.integrate.quad` at 1e-13", rivals, cold=False)
 
 
+def place(point):
+    factor, is_angle, _ = str(point).partition("*pi")
+    return int(factor) * mpmath.pi if is_angle else mpmath_number(str(point))
+
+
 def quad(f, points):
     with mpmath.workdps(50):
-        return mpmath.quad(f, [mpmath_number(str(point)) for point in points])
+        return mpmath.quad(f, list(map(place, points)))
 
 
 # The integrand, and its ends with the singular points between them.
 SINGULAR = {
     "1/√\\|x − 1/3\\|": (lambda x: abs(x - mpmath.mpf(1) / 3) ** -0.5, (0, "1/3", 1)),
     "log \\|cos x\\|": (lambda x: mpmath.log(abs(mpmath.cos(x))), (0, "pi/2", 3)),
-    "\\|sin x\\|": (lambda x: abs(mpmath.sin(x)), (0, "pi", "2*pi", "3*pi", 10)),
+    "\\|sin x\\|": (lambda x: abs(mpmath.sin(x)), (0, "1*pi", "2*pi", "3*pi", 10)),
     "log x log(1 − x)": (lambda x: mpmath.log(x) * mpmath.log(1 - x), (0, 1)),
     "Y₀(x)": (lambda x: mpmath.bessely(0, x), (0, 1)),
 }
@@ -113,7 +118,7 @@ def singular_callables():
 
 ZEROS = {
     "sin(3*x)*cos(5*x)": (0, "2*pi"),
-    "log(2*sin(x))": (0, "pi"),
+    "log(2*sin(x))": (0, "1*pi"),
     "log(x)/(1+x^2)": (0, "inf"),
     "x*exp(-x^2)": ("-inf", "inf"),
     "(2*x^2-1)*exp(-x^2)": ("-inf", "inf"),

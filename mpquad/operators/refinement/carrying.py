@@ -50,8 +50,10 @@ class Route:
         )
         return Route(first, confirming, last)
 
-    def instead_of(self, tried: Panels, chosen: Panels) -> Panels:
-        """The last mesh, whose rows may be known, if it is about as large as the one that was chosen."""
+    def instead_of(self, chosen: Panels, tried: Panels, discrete: Discretisation) -> Panels:
+        """The last mesh, if its rows are known and it is about as large as the one that was chosen."""
+        if not any(isinstance(entry, Multiple) for row in discrete.entries for entry in row):
+            return chosen
         excess = node_count(self.last) / node_count(chosen)
         is_near = tried == self.confirming and 1 / Sweeping.NEAR_SIZE <= excess <= Sweeping.NEAR_SIZE
         return self.last if is_near else chosen

@@ -83,7 +83,7 @@ def refine(task: Task[C], plan: Plan, start: C | None = None) -> Refined[C]:
                 steps += (replace(setback),)  # a copy holds no traceback, and so no matrix
             match decide(steps):
                 case Refine(panels):
-                    plan = plan.refined(route.instead_of(plan.panels, panels) if route else panels)
+                    plan = plan.refined(route.instead_of(panels, plan.panels, discrete) if route else panels)
                 case MoreBits(system):
                     plan = replace(plan, system=system)
                 case Replan(plan):

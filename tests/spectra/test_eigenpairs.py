@@ -12,6 +12,7 @@ from mpmath import mpf, pi, sqrt
 from scipy import special
 
 import mpquad as mq
+from mpquad.spectra import proving
 
 UNIT, HALF, LINE = (0, 1), (0, "inf"), ("-inf", "inf")
 precise = mpmath.workdps(80)
@@ -177,3 +178,11 @@ def test_operators_and_their_results_pickle_and_draw():
     for thing in (operator, pairs, pairs.functions[1], operator.determinant(1, 8)):
         assert str(pickle.loads(pickle.dumps(thing))) == str(thing)
     assert len(mq.plot(pairs).lines) == 2
+
+
+def test_a_proof_that_is_out_of_reach_fits_no_function(monkeypatch):
+    monkeypatch.setattr(proving, "budget_for", lambda certify, nodes: proving.Budget(1e5))
+    monkeypatch.setattr(proving, "Fitter", lambda *args: pytest.fail("a function was fitted"))
+    values = mq.Operator("min(x,y)", UNIT).eigenvalues(12, 15)
+    with precise:
+        assert worst(values, [4 / ((2 * k + 1) * mpmath.pi) ** 2 for k in range(12)]) < 1e-14

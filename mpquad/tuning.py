@@ -316,6 +316,8 @@ class Products:
     LEAST_SINGULAR_SIZE = 16  # so that a cap with few nodes does not limit its rows
     NEAR = 0.5  # of a panel: a line further away leaves its own rule those 3.2 bits a node
     AUXILIARY_SHARE = 1.2  # of m, as a node of a piece gains fewer bits than one of a panel
+    EDGE_OCTAVES = 24  # of a panel: no node is nearer to its edge
+    GROWTH_BITS = 6, 3  # in balls and in doubles, by which a kernel continued beyond its line may exceed it
     CHECK_GAP = 2  # nodes a piece between the two auxiliary rules
     CHECKED_ROWS = 7  # one in so many rows of the matrix gets a second auxiliary rule, for the estimate
     NARROW = 16  # times narrower than the support, a peak costs less as a line than under plain rules
@@ -342,11 +344,11 @@ class Repeating:
 
     LEAST_NODES = 250, 1000  # in balls and in doubles; a smaller matrix costs little in any form
     LEAST_FEATURES = 60  # which take about the fewest of those nodes
-    LEAST_SLOTS = 4  # with fewer, hardly a block repeats
+    LEAST_SLOTS = 8  # with fewer, hardly a block repeats
     HALVINGS, MOST_OCTAVES = 2, 20  # of the widths that are tried: below the usual one, and in all
     MOST_NODES = 2_000_000  # whose slots are laid out at all; max_nodes then judges them
     NODE_COST = 300  # in entries: of a node's rows at the probes, and of its share of each panel's overhead
-    NEAR_COST = 10  # of an entry from auxiliary rules, in plain ones
+    NEAR_COST = 0.3  # of a panel's auxiliary rules, for the cube of its nodes
     PAIR_COST = 5000  # of a panel's rows at the points around one origin, whatever their number
     MOST_DIRECT_BLOCKS = 32  # diagonals, beyond which the FFT is quicker
     UNEVEN_BITS = 3  # by which the FFT's noise may exceed a sum's own rounding errors
@@ -363,6 +365,7 @@ class Refining:
     FIRST_SIZE = 8  # the least at which the agreement of two rules shows a rate
     RATE_MARGIN = 1.08  # on the nodes that a rate predicts, since another round costs more
     MOST_GROWTH = 4  # of m in a round: an early rate is not trusted further,
+    HALF_OF_RATE = 0.8  # of the m that a panel's rate calls for, from which its halves start
     STEADY_SHARE = 0.1  # unless it is this close to the rate before
     STEADY_MARGIN = 1.03  # which then needs less of a margin
     STEPPING_STONE = 2.5  # times smaller than the final size: near enough to predict it

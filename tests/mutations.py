@@ -189,8 +189,8 @@ MUTATIONS = {
     ),
     "product: the defect is 0": (
         "operators/discretisations/product/panel.py",
-        "near[2] if near else",
-        "0 * near[2] if near else",
+        "yield Batch(rows, entries, defects)",
+        "yield Batch(rows, entries, 0 * defects)",
         SAFEGUARDS,
     ),
     "product: a singular segment is too shallow": (

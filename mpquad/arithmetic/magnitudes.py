@@ -133,6 +133,9 @@ class Magnitudes:
     def largest_along(self, axis: int) -> "Magnitudes":
         return Magnitudes(self.log2.max(axis=axis))
 
+    def totals_along(self, axis: int) -> "Magnitudes":
+        return Magnitudes(np.logaddexp2.reduce(self.log2, axis=axis))
+
     def at_least(self, other: "Sizes") -> "Magnitudes":
         return Magnitudes(np.maximum(self.log2, other.log2))
 

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
@@ -39,7 +39,6 @@ class BallMatrix:
 
     def __init__(self, entries: Array) -> None:
         self.flint = _to_flint(entries)
-        self._fixed: Any = None
 
     def entries(self) -> Array:
         return _from_flint(self.flint)
@@ -51,11 +50,12 @@ class BallMatrix:
 
     def __rmatmul__(self, rows: Array) -> Array:
         """Right beside the largest entry of the matrix, and of each row."""
-        if self._fixed is None:
-            size = magnitudes(objects(self.flint.entries()[:: 1 + self.flint.ncols() // 2])).largest()
-            self._fixed = _fixed_point(self.flint, [size] * self.flint.nrows())
-        sizes = magnitudes(rows[:, :: 1 + rows.shape[1] // 4]).largest_along(1)
-        return _from_flint(_times(_fixed_point(_to_flint(rows), list(sizes)), self._fixed))
+        return stacked_product(rows, [self])
+
+    @cached_property
+    def fixed(self) -> Any:
+        size = magnitudes(objects(self.flint.entries()[:: 1 + self.flint.ncols() // 2])).largest()
+        return _fixed_point(self.flint, [size] * self.flint.nrows())
 
     def norm(self) -> Magnitude:
         return max(magnitude(sum(map(abs, row))) for row in self.flint.tolist())
@@ -121,6 +121,19 @@ def product(left: Array, right: Array) -> Array:
     if left.dtype != object:
         return np.asarray(left @ right)
     return _from_flint(_times(_to_flint(left), _to_flint(right)))
+
+
+def stacked_product(rows: Array, matrices: Sequence[Multiplier]) -> Array:
+    """With the matrix that these make, one below the other."""
+    if rows.dtype != object:
+        return np.asarray(rows @ np.vstack(cast("Sequence[Array]", matrices)))
+    sizes, factors = (
+        magnitudes(rows[:, :: 1 + rows.shape[1] // 8]).largest_along(1),
+        [own.fixed for own in cast("Sequence[BallMatrix]", matrices)],
+    )
+    pieces = np.split(rows, np.cumsum([own.nrows() for own in factors[:-1]], dtype=int), axis=1)
+    fixed = (_fixed_point(_to_flint(own), list(sizes)) for own in pieces)
+    return _from_flint(reduce(_plus, map(_times, fixed, factors)))
 
 
 def inverse(matrix: Array) -> Array:

@@ -5,36 +5,25 @@ curved, as in ``maps``.
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from functools import reduce
-from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
-from mpquad.arithmetic.matrices import Multiplier
-from mpquad.arithmetic.systems import System
+from mpquad.arithmetic.matrices import Multiplier, stacked_product
+from mpquad.arithmetic.precision import current_bits
+from mpquad.arithmetic.systems import Balls, System
 from mpquad.arithmetic.types import Array
 from mpquad.cache import cached
 from mpquad.measures.families import JacobiModel
-from mpquad.meshes.interpolation import Lagrange
+from mpquad.meshes.interpolation import Lagrange, powers
 from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panels import UNIT_INTERVAL
 from mpquad.rules.recipe import Recipe
 from mpquad.tuning import Products
 
 _PLAIN = JacobiModel(Fraction(0), Fraction(0), UNIT_INTERVAL)
-
-
-class Graded(NamedTuple):
-    points: Array
-    weights: Array
-    pieces: list[tuple[slice, Multiplier]]
-
-    def at_reference(self, terms: Array) -> Array:
-        """For rows of terms at the points: terms at the reference nodes that have the same moments."""
-        return np.asarray(reduce(np.add, (terms[:, own] @ matrix for own, matrix in self.pieces)))
 
 
 def gauss_nodes(size: int, system: System) -> tuple[Array, Array]:
@@ -46,39 +35,52 @@ def gauss_nodes(size: int, system: System) -> tuple[Array, Array]:
 
 
 def reference(order: int, system: System) -> Lagrange:
-    """The Lagrange polynomials of the Gauss nodes."""
+    """The Lagrange polynomials of the nodes of a plain panel, in rising order."""
 
     def build() -> Lagrange:
-        return Lagrange(system, gauss_nodes(order, system)[0])
+        parts = Recipe.inside(_PLAIN, order // 2).parts_in(Balls(system.ball_bits))
+        return Lagrange(system, np.sort(system.vector(np.concatenate([own.nodes for own in parts]))))
 
     return cached(("reference", order, system), build, 4 * order**2, system.bits)
 
 
-def graded(size: int, levels: int, depth: int, order: int, system: System) -> Graded:
+class Graded:
     """With ``size`` nodes a piece, for ``order`` reference nodes.
 
     ``depth`` is 0, or the octaves that a singular innermost piece spans.
     """
-    kinds = [*((level, None) for level in range(levels)), (levels, depth)]
-    points, weights, matrices = zip(*(_piece(size, *kind, order, system) for kind in kinds))
-    stops = list(accumulate(map(len, points), initial=0))
-    return Graded(
-        np.concatenate(points), np.concatenate(weights), list(zip(map(slice, stops, stops[1:]), matrices))
-    )
+
+    def __init__(self, size: int, levels: int, depth: int, order: int, system: System) -> None:
+        self._size, self._order, self._system = size, order, system
+        self._kinds = [*((level, None) for level in range(levels)), (levels, depth)]
+        self._pieces = [_piece(size, *kind, system) for kind in self._kinds]
+        self.points, self.weights = map(np.concatenate, zip(*self._pieces))
+
+    def at_reference(self, terms: Array) -> Array:
+        """For rows of terms at the points: terms at the reference nodes that have the same moments."""
+        return self._times(terms, "values", reference(self._order, self._system).at, self._system.bits)
+
+    def power_sums(self, terms: Array) -> Array:
+        """Their moments about 1. Call it at the reference's ``power_bits``."""
+        return self._times(terms, "powers", lambda t: powers(1 - t, self._order), current_bits())
+
+    def _times(self, terms: Array, name: str, at: Callable[[Array], Array], bits: int) -> Array:
+        def matrix(kind: tuple[int, int | None], t: Array) -> Multiplier:
+            key = name, self._size, kind, self._order, self._system
+            return cached(key, lambda: self._system.matrix(at(t)), 2 * len(t) * self._order, bits)
+
+        return stacked_product(terms, [matrix(kind, t) for kind, (t, _) in zip(self._kinds, self._pieces)])
 
 
-def _piece(
-    size: int, level: int, depth: int | None, order: int, system: System
-) -> tuple[Array, Array, Multiplier]:
-    def build() -> tuple[Array, Array, Multiplier]:
+def _piece(size: int, level: int, depth: int | None, system: System) -> tuple[Array, Array]:
+    def build() -> tuple[Array, Array]:
         t, weights = _singular(size, depth, system) if depth else gauss_nodes(size, system)
         if depth is None:
             t, weights = (1 + t * (Products.RATIO - 1)) / Products.RATIO, weights * (1 - 1 / Products.RATIO)
         scale = system.number(arb(Products.RATIO) ** -level)
-        t = system.settled(t * scale)
-        return t, system.settled(weights * scale), system.matrix(reference(order, system).at(t))
+        return system.settled(t * scale), system.settled(weights * scale)
 
-    return cached(("graded", size, level, depth, order, system), build, size * order, system.bits)
+    return cached(("graded", size, level, depth, system), build, 6 * size, system.bits)
 
 
 def _singular(size: int, depth: int, system: System) -> tuple[Array, Array]:

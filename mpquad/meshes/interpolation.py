@@ -1,5 +1,6 @@
 """Integrals of Lagrange polynomials, from the barycentric formula."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -15,17 +16,16 @@ from mpquad.inputs.functions import undefined
 from mpquad.tuning import Solving
 
 # The Vandermonde matrix on (0, 1) loses 2.55 bits a power.
-_BITS_A_POWER = 3
+_BITS_A_POWER = 2.6
 
 
 class Lagrange:
     """The Lagrange polynomials of some nodes in (0, 1)."""
 
     def __init__(self, system: System, nodes: Array) -> None:
-        self._system, self._nodes = system, nodes
+        self._system, self.nodes = system, nodes
         differences = 4 * (nodes[:, None] - nodes[None, :])  # 4 keeps the products near 1
         np.fill_diagonal(differences, system.number(1))
-        self._in_powers: list[BallMatrix] = []
         self._weights = system.settled(1 / differences.prod(axis=1))
 
     def at(self, t: Array) -> Array:
@@ -35,7 +35,7 @@ class Lagrange:
 
     def divided_differences(self, nearest: Array, steps: Array) -> Array:
         """Of each polynomial, between some nodes and the points that are these steps from them."""
-        rows, differences = np.arange(len(steps)), (self._nodes[nearest] + steps)[:, None] - self._nodes
+        rows, differences = np.arange(len(steps)), (self.nodes[nearest] + steps)[:, None] - self.nodes
         differences[rows, nearest] = self._system.number(1)
         quotients = self._weights / differences
         quotients[rows, nearest] = self._system.number(0)
@@ -47,7 +47,7 @@ class Lagrange:
         """The polynomial with these values at the nodes. In powers of t, FLINT evaluates it in one call."""
         if self._system.is_float:
             return lambda t: self.at(t) @ values
-        bits = self._system.bits + _BITS_A_POWER * len(values)
+        bits = self.power_bits
         with working(bits):
             coefficients = list(self._to_powers @ midpoints(values))
             polynomial = (acb_poly if acb in set(map(type, coefficients)) else arb_poly)(coefficients)
@@ -60,33 +60,29 @@ class Lagrange:
 
     @cached_property
     def _to_powers(self) -> BallMatrix:
-        return BallMatrix(midpoints(self._coefficients()))
+        with working(self.power_bits):
+            return BallMatrix(midpoints(self._coefficients()))
 
     def sums(self, t: Array, terms: Array) -> Array:
         """For each row of points t and of terms, the sum of term * polynomial(t), for every polynomial."""
-        rows = max(1, Solving.ENTRIES_AT_A_TIME // (t.shape[1] * len(self._nodes)))
+        rows = max(1, Solving.ENTRIES_AT_A_TIME // (t.shape[1] * len(self.nodes)))
         return np.concatenate(
             [self._sums(t[k : k + rows], terms[k : k + rows]) for k in range(0, len(t), rows)]
         )
 
-    def sums_from_end(self, end: int, lengths: Array, terms: Array) -> Array:
-        """``sums`` for the points lengths[i] * nodes[q] from the end 0 or 1, if the nodes are symmetric."""
-        if self._system.is_float:
-            distances = lengths[:, None] * self._nodes
-            return self.sums(1 - distances if end else distances, terms)
-        # In powers of the distance these are two matrix products, which FLINT does far more quickly.
-        count = len(self._nodes)
-        if not self._in_powers:
-            with working(self._system.bits + _BITS_A_POWER * count):
-                self._in_powers = [BallMatrix(_powers(self._nodes, count)), BallMatrix(self._coefficients())]
-        with working(self._system.bits + _BITS_A_POWER * count):
-            sums = ((terms @ self._in_powers[0]) * _powers(lengths, count)) @ self._in_powers[1]
-        return np.asarray(sums[:, ::-1] if end else sums)
+    @property
+    def power_bits(self) -> int:
+        """At which sums of powers of t keep the system's digits."""
+        return self._system.bits + math.ceil(_BITS_A_POWER * len(self.nodes))
+
+    def from_powers(self, sums: Array, lengths: Array) -> Array:
+        """``sums`` for the points lengths[i] * t, from the rows of Σ term t^p. Call it at ``power_bits``."""
+        return np.asarray((sums * powers(lengths, len(self.nodes))) @ self._to_powers)
 
     def _coefficients(self) -> Array:
         """Of each power in each polynomial, by dividing the product of all t - node."""
         with working(2 * current_bits()):
-            nodes = midpoints(self._nodes)
+            nodes = midpoints(self.nodes)
             whole = arb_poly.from_roots(list(nodes)).coeffs()
             rows = [nodes * 0 + 1]
             for coefficient in whole[-2:0:-1]:
@@ -100,7 +96,7 @@ class Lagrange:
         return np.asarray(np.matmul((terms / totals)[:, None, :], quotients)[:, 0, :])
 
     def _quotients(self, t: Array) -> tuple[Array, Array]:
-        differences = self._system.settled(t)[:, :, None] - self._nodes
+        differences = self._system.settled(t)[:, :, None] - self.nodes
         quotients = self._weights / differences
         totals = quotients.sum(axis=2)
         if undefined(totals) is not None:  # a point on a node
@@ -111,5 +107,5 @@ class Lagrange:
         return quotients, totals
 
 
-def _powers(values: Array, count: int) -> Array:
+def powers(values: Array, count: int) -> Array:
     return np.vander(midpoints(values), count, increasing=True)

@@ -45,10 +45,10 @@ class Grid:
 
     def evened(self, panels: Sequence[RatedPanel]) -> list[RatedPanel]:
         if (nodes := node_count(panels)) >= self.least_nodes:
-            sizes = _Sizes(panels, self.origin)
+            sizes = _Sizes(panels, self.origin, nodes <= self.most_dense)
             widths = (self.unit * Fraction(2) ** k for k in sizes.octaves(float(self.unit)))
             cost, width, m = min(sizes.cheapest(width, self.largest) for width in widths)
-            if cost < (sizes.dense_cost if nodes <= self.most_dense else math.inf):
+            if cost < sizes.dense_cost:
                 return list(self._laid(panels, sizes.demands(width) <= m, width, m))
         return list(map(_alone, panels))
 
@@ -84,7 +84,9 @@ class Grid:
 class _Sizes:
     """A mesh in doubles, and what it would cost: in entries, and in nodes and panels counted as entries."""
 
-    def __init__(self, panels: Sequence[RatedPanel], origin: Fraction) -> None:
+    def __init__(self, panels: Sequence[RatedPanel], origin: Fraction, fits: bool) -> None:
+        """While it ``fits`` a dense matrix, its grading is not given up for a guess."""
+        self._fits = fits
         self._m, self._widths = np.array([(each.m, float(each.panel.width())) for each in panels]).T
         self._starts = np.array([float(distance(origin, each.panel.anchor(0))) for each in panels])
         self._is_given = np.array([each.panel.left.is_given for each in panels])
@@ -104,17 +106,21 @@ class _Sizes:
 
     @property
     def dense_cost(self) -> float:
+        if not self._fits:
+            return math.inf
         nodes = 2 * self._m + 1
-        entries = nodes.sum() * (nodes.sum() + Repeating.NODE_COST) + Repeating.NEAR_COST * nodes @ nodes
+        entries = nodes.sum() * (nodes.sum() + Repeating.NODE_COST) + Repeating.NEAR_COST * (nodes**3).sum()
         return float(entries + Repeating.PAIR_COST * len(nodes) * self._origins)
 
     def demands(self, width: Fraction) -> Array:
         """The m at which such slots resolve what each panel does. Half as wide, they need about 0.7 of it."""
         ratios = float(width) / self._widths
-        needed = self._m * np.maximum(ratios, np.sqrt(ratios))
-        # Nodes crowd at an edge. Once they see a boundary layer, the estimate can judge it.
-        seeing = Resolving.NODES_A_FEATURE * math.pi / 4 * np.sqrt(float(width) / self._far)
-        needed = np.where(self._in_layer & (self._far < float(width)), np.minimum(needed, seeing), needed)
+        needed = self._m * np.maximum(ratios, np.sqrt(np.maximum(ratios, self._fits / 2)))
+        if (
+            not self._fits
+        ):  # nodes crowd at an edge; once they see a boundary layer, the estimate can judge it
+            seeing = Resolving.NODES_A_FEATURE * math.pi / 4 * np.sqrt(float(width) / self._far)
+            needed = np.where(self._in_layer & (self._far < float(width)), np.minimum(needed, seeing), needed)
         stays = self._is_singular | (self._is_graded & (self._near < float(width) / 2))
         return np.where(stays, np.inf, np.maximum(np.rint(needed), Refining.FIRST_SIZE))
 
@@ -131,7 +137,7 @@ class _Sizes:
             entries = (count * size + others.sum()) * (2 * (size + others.sum()) + Repeating.NODE_COST)
             entries += Repeating.PAIR_COST * len(others) * min(len(others), self._origins)
             if count >= Repeating.LEAST_SLOTS and count * size < Repeating.MOST_NODES:
-                found.append((entries + Repeating.NEAR_COST * (size**2 + others @ others), width, m))
+                found.append((entries + Repeating.NEAR_COST * (size**3 + (others**3).sum()), width, m))
         return min(found)
 
 

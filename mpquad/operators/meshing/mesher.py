@@ -176,7 +176,8 @@ class _PanelMesher(Mesher):
         is_poor = self._has_lines and not self._is_text and 1 < need.agreement <= Integration.RESOLVED_BITS
         if panel.is_tail or not (need.is_slow or is_poor or need.rated.is_singular):
             has_digits = need.agreement > Integration.RESOLVED_BITS and not panel.is_tail
-            return [RatedPanel(half, _for_half(m) if has_digits else m) for half in panel.halves()]
+            whole = min(max(m, need.predicted() * Refining.HALF_OF_RATE), 2 * m) if need.shows_rate else m
+            return [RatedPanel(half, _for_half(whole) if has_digits else m) for half in panel.halves()]
         if panel.left.is_given != panel.right.is_given:
             deep = min(self._grading.wanted / 2, self._grading.deepest)
             return list(map(_fresh, towards(panel, int(panel.right.is_given), 0, deep)))
@@ -224,7 +225,7 @@ def _resolving(rated: RatedPanel, missed: Sequence[Feature]) -> list[RatedPanel]
     return [rated]
 
 
-def _for_half(m: int) -> int:
+def _for_half(m: float) -> int:
     return ladder(max(0.7 * m, Refining.FIRST_SIZE))
 
 

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
 
 import numpy as np
 
@@ -100,7 +99,8 @@ class Crossings:
         self._gaps = [[self._to(k, edge.point) for edge in panel.edges] for k in range(len(lines))]
         self._centres = [-self._to(k, origin_of(panel)) for k in range(len(lines))]
         self._slopes = [self._log_slope(panel_map.ends[side : side + 1]) for side in (0, 1)]
-        self.near = reduce(np.logical_or, map(self._is_near, range(len(lines))), np.zeros(len(y), bool))
+        self._near_to = np.array([*map(self._is_near, range(len(lines))), np.zeros(len(y), bool)])
+        self.near = np.asarray(self._near_to.any(axis=0))
 
     def _to(self, k: int, point: Point) -> Array:
         gap = point if isinstance(point, float) else distance(self._starts[k], point)
@@ -141,11 +141,28 @@ class Crossings:
 
     def far(self) -> Iterator[tuple[tuple[int, ...], Array]]:
         """The rows that the panel's own rules serve, by the side of each line that the panel lies on."""
-        sides = [np.asarray(left >= 0, int) - np.asarray(right <= 0, int) for left, right in self._gaps]
-        return _grouped(np.flatnonzero(~self.near), [side[~self.near] for side in sides])
+        return self._by_sides(np.flatnonzero(~self.near))
 
-    def segments(self) -> Iterator[Segment]:
-        rows = np.flatnonzero(self.near)
+    def _by_sides(self, rows: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+        sides = [np.asarray(left >= 0, int) - np.asarray(right <= 0, int) for left, right in self._gaps]
+        return _grouped(rows, [side[rows] for side in sides])
+
+    def crossed_once(self) -> Iterator[tuple[int, tuple[int, ...], Array, Array]]:
+        """For a straight panel: a line, the sides of the others, rows that it alone is near, and its t."""
+        width, is_alone = self._system.number(self._panel.width()), self._near_to.sum(axis=0) == 1
+        for k, line in enumerate(self._lines):
+            if (
+                line.breaks
+                and not line.is_singular
+                and line.width * magnitude(Products.RATIO) >= magnitude(width)
+            ):
+                t = self._system.settled(-self._gaps[k][0] / width)
+                # Closer to an end, an integral over the short side may have to be right relatively.
+                is_inside = np.abs(t.astype(float) - 0.5) < 0.5 - 2.0**-Products.EDGE_OCTAVES
+                for sides, rows in self._by_sides(np.flatnonzero(is_alone & is_inside)):
+                    yield k, sides, rows, t[rows]
+
+    def segments(self, rows: Array) -> Iterator[Segment]:
         for k in range(len(self._lines) if len(rows) else 0):
             apart = [
                 self._system.settled(

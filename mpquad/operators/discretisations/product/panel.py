@@ -13,30 +13,33 @@ on f next to them, plus what a smaller auxiliary rule changes. Use it inside ``s
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from mpquad.arithmetic.magnitudes import magnitudes
 from mpquad.arithmetic.matrices import Multiplier
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, ball_of
 from mpquad.inputs.functions import undefined
-from mpquad.kernels.lines import Line
+from mpquad.kernels.lines import SIDES, Line
 from mpquad.kernels.offsets import Frame, Local, Offsets
 from mpquad.kernels.operator import IntegralOperator
 from mpquad.meshes.domains import Domain
-from mpquad.meshes.graded_rules import gauss_nodes, graded, reference
+from mpquad.meshes.graded_rules import Graded, reference
 from mpquad.meshes.interpolation import Lagrange
 from mpquad.meshes.maps import AnchoredPanel, PanelMap, is_cap, origin_of
 from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panel_rules import PanelRules
+from mpquad.operators.discretisations.product.continued import is_entire_across, partial_integrals
 from mpquad.operators.discretisations.product.crossings import Crossings, Segment, end_line
+from mpquad.operators.discretisations.product.moments import at_reference
 from mpquad.operators.discretisations.product.places import Places
-from mpquad.operators.discretisations.product.strips import Strip
+from mpquad.operators.discretisations.product.strips import Batch, Strip
 from mpquad.tuning import Products
 
 
@@ -78,38 +81,32 @@ class ProductPanel:
 
     def rows_at(self, places: Places, checked: Array) -> Strip:
         """A second auxiliary rule enters the defect of the ``checked`` ones."""
-        if self._operator.scalar.is_zero:
-            return self._strip(len(checked), [], None)
-        groups = {k: np.flatnonzero(places.indices == k) for k in np.unique(places.indices).tolist() or [0]}
-        found = [
-            self._rows(places.origins[k], places.offsets[rows], checked[rows]) for k, rows in groups.items()
-        ]
-        order = np.argsort(np.concatenate(list(groups.values())))
-        return Strip.stacked(found).chosen(order) if found[1:] else found[0]
+        batches = []
+        for k in () if self._operator.scalar.is_zero else np.unique(places.indices).tolist():
+            rows = np.flatnonzero(places.indices == k)
+            found = self._batches(places.origins[k], places.offsets[rows], checked[rows])
+            batches += [own._replace(rows=rows[own.rows]) for own in found]
+        return Strip.of(batches, len(checked), self._signs * 0)
 
-    def _rows(self, origin: Finite, y: Array, checked: Array) -> Strip:
+    def _batches(self, origin: Finite, y: Array, checked: Array) -> Iterator[Batch]:
         crossings = Crossings(self._panel, self._map, self._lines, origin, y, self._system)
-        far = list(self._far_rows(crossings, origin, y))
-        return self._strip(len(y), far, self._near_rows(crossings, origin, y, checked))
-
-    def _strip(
-        self, count: int, far: list[tuple[Array, Array]], near: tuple[Array, Array, Array] | None
-    ) -> Strip:
-        batches, is_near = [*far, near[:2]] if near else far, np.zeros(count, bool)
-        kind = np.result_type(self._signs, *(own for _, own in batches))
-        entries = np.full((count, len(self._signs)), self._system.number(0), kind)
-        for rows, own in batches:
-            entries[rows] = own
-        if near:
-            is_near[near[0]] = True
-        return Strip(entries, is_near, near[2] if near else entries[:0].copy())
+        yield from self._far_rows(crossings, origin, y)
+        is_left = crossings.near.copy()
+        for batch in self._continued_rows(crossings, origin, y) if self._may_continue else ():
+            is_left[batch.rows] = False
+            yield batch
+        yield from self._near_rows(crossings.segments(np.flatnonzero(is_left)), origin, y, checked)
 
     @cached_property
     def _signs(self) -> Array:
         return self._system.vector(part - 0.5 for part in PARTS for _ in self._rules.nodes(part).x)
 
-    def _far_rows(self, crossings: Crossings, origin: Finite, y: Array) -> Iterator[tuple[Array, Array]]:
-        x = np.concatenate([self._rules.offsets(part) for part in PARTS])[None, :]
+    @cached_property
+    def _nodes(self) -> Array:
+        return np.concatenate([self._rules.offsets(part) for part in PARTS])[None, :]
+
+    def _far_rows(self, crossings: Crossings, origin: Finite, y: Array) -> Iterator[Batch]:
+        x = self._nodes
         weights = np.concatenate([self._rules.nodes(part).weights for part in PARTS])
         singular = next(
             (k for k, line in enumerate(self._lines) if line.is_singular or line.width.is_finite), None
@@ -122,7 +119,7 @@ class ProductPanel:
                     crossings.distances(singular, chosen, x),
                 )
             if x.size and not self._kernel.is_zero(frame):
-                yield chosen, self._terms(frame, offsets, weights, COMPANION)
+                yield Batch(chosen, self._terms(frame, offsets, weights, COMPANION), None)
 
     def _terms(self, frame: Frame, offsets: Offsets, weights: Array, part: int) -> Array:
         terms = self._kernel.terms(frame, offsets, weights, part)
@@ -137,36 +134,65 @@ class ProductPanel:
             terms[failed] = limits * np.broadcast_to(weights, terms.shape)[failed]
         return terms
 
+    @cached_property
+    def _may_continue(self) -> bool:
+        is_plain = not (self._samples_density or self._panel.is_tail or self._end or self.growth)
+        is_text = self._kernel.function.expression is not None
+        return is_plain and is_text and self._has_reference_nodes and bool(self._standard[2].all())
+
+    def _continued_rows(self, crossings: Crossings, origin: Finite, y: Array) -> Iterator[Batch]:
+        """As ``continued`` describes them, unless the kernel grows much on the wrong side of its line."""
+        system, (nodes, weights, _, _), ones = self._system, self._standard, self._system.vector([1])
+        for k, sides, rows, t in crossings.crossed_once():
+            frames = [Frame(self.origin, origin, None, (*sides[:k], side, *sides[k + 1 :])) for side in SIDES]
+            if not all(is_entire_across(self._kernel.tree(frame)) for frame in frames):
+                continue
+            below, above = (
+                self._kernel.terms(own, {"x": self._nodes, "y": y[rows, None]}, ones) for own in frames
+            )
+            sizes, is_below = (
+                (magnitudes(below), magnitudes(above)),
+                nodes.astype(float) < t.astype(float)[:, None],
+            )
+            live, whole = sizes[0].where(is_below, sizes[1]), sizes[0].at_least(sizes[1])
+            if not (
+                whole.is_finite.all()
+                and whole.largest() <= live.largest() << Products.GROWTH_BITS[system.is_float]
+            ):
+                continue
+            first = self._entries(partial_integrals(t, self._order, system))
+            entries = first * (below - above) + above * system.settled(weights * self._standard[3])
+            turned = (1 - t) * np.where(rows // 2 % 2, -1, 1)  # so that the two sides do not always cancel
+            yield Batch(
+                rows, entries, (below * t[:, None] + above * turned[:, None]) * self._null_rules[rows % 2]
+            )
+
     def _near_rows(
-        self, crossings: Crossings, origin: Finite, y: Array, checked: Array
-    ) -> tuple[Array, Array, Array] | None:
-        system, found = self._system, []
-        for segment in crossings.segments():
+        self, segments: Iterable[Segment], origin: Finite, y: Array, checked: Array
+    ) -> Iterator[Batch]:
+        system, found = self._system, list[tuple[Segment, int, Graded, Array]]()
+        for segment in segments:
             frame = Frame(self.origin, origin, segment.line, segment.sides)
             if not self._kernel.is_zero(frame):
-                found.append(
-                    (segment.rows, self._moments(frame, segment, y[segment.rows], COMPANION), COMPANION)
-                )
-                if (again := checked[segment.rows]).any():
-                    own = segment.of_rows(again)
-                    found.append((own.rows, self._moments(frame, own, y[own.rows], GAUSS), GAUSS))
+                for own, part in ((segment, COMPANION), (segment.of_rows(checked[segment.rows]), GAUSS)):
+                    if len(own.rows):
+                        found.append((own, part, *self._on_segment(frame, own, y[own.rows], part)))
         if not found:
-            return None
-        rows = np.unique(np.concatenate([each[0] for each in found]))
-        moments = np.full(
-            (2, len(y), self._order), system.number(0), np.result_type(*(each[1] for each in found))
-        )
-        for own_rows, terms, part in found:
-            moments[part, own_rows] += terms
-        entries, again = self._entries(moments[COMPANION, rows]), checked[rows]
-        sizes = system.settled(np.abs(moments[COMPANION, rows]).sum(axis=1))
+            return
+        rows = np.unique(np.concatenate([each[0].rows for each in found]))
+        terms = at_reference([(own, rule, terms) for own, _, rule, terms in found], self._order, system)
+        moments = np.full((2, len(rows), self._order), system.number(0), np.result_type(*terms))
+        for (own, part, _, _), each in zip(found, terms):
+            moments[part, np.searchsorted(rows, own.rows)] += each
+        entries, again = self._entries(moments[COMPANION]), checked[rows]
+        sizes = system.powers(magnitudes(moments[COMPANION]).totals_along(1))
         defects = (sizes[:, None] * self._null_rules[rows % 2]).astype(entries.dtype)
         if again.any():
-            change = self._entries(moments[COMPANION, rows[again]] - moments[GAUSS, rows[again]])
+            change = self._entries(moments[COMPANION, again] - moments[GAUSS, again])
             defects[again] += change * self._theta[self._standard[2]]
             if not self._is_joint:
                 entries[again] -= change * (self._signs < 0)
-        return rows, entries, defects
+        yield Batch(rows, entries, defects)
 
     @cached_property
     def _standard(self) -> tuple[Array, Array, Array, Array]:
@@ -184,22 +210,35 @@ class ProductPanel:
         return t, weights, kept, system.settled(own / weights[kept])
 
     def _entries(self, moments: Array) -> Array:
-        return np.asarray((moments @ self._transfer) * self._standard[3])
+        """From terms at the reference nodes. The solvers multiply them by θ."""
+        if self._has_reference_nodes:  # these are its own nodes, interlaced
+            own = np.hstack([moments[:, 1::2], moments[:, ::2]])
+        else:
+            own = moments @ self._transfer
+        return np.asarray(own[:, self._standard[2]] * self._factors)
+
+    @cached_property
+    def _factors(self) -> Array:
+        _, _, kept, factors = self._standard
+        return self._system.settled(factors / self._theta[kept]) if self._is_joint else factors
 
     @cached_property
     def _theta(self) -> Array:
         return np.repeat(self._system.vector(self._rules.shares), [self._rules.m, self._rules.m + 1])
 
     @cached_property
+    def _has_reference_nodes(self) -> bool:
+        t, nodes = self._standard[0], reference(self._order, self._system).nodes
+        return self._is_joint and bool((t == np.concatenate([nodes[1::2], nodes[::2]])).all())
+
+    @cached_property
     def _transfer(self) -> Multiplier:
-        """From terms at the reference nodes to entries. The solvers multiply those by θ."""
-        system, (t, _, kept, _) = self._system, self._standard
-        nodes, count = gauss_nodes(self._order, system)[0], self._rules.m
-        if self._is_joint:
-            matrix = Lagrange(system, t).at(nodes) / self._theta
-        else:
-            matrix = np.concatenate([Lagrange(system, own).at(nodes) for own in np.split(t, [count])], axis=1)
-        return system.matrix(matrix[:, kept])
+        system, t = self._system, self._standard[0]
+        nodes, parts = (
+            reference(self._order, system).nodes,
+            [t] if self._is_joint else np.split(t, [self._rules.m]),
+        )
+        return system.matrix(np.hstack([Lagrange(system, own).at(nodes) for own in parts]))
 
     @cached_property
     def _null_rules(self) -> Array:
@@ -208,11 +247,10 @@ class ProductPanel:
         null = weights[kept] * factors * self._signs * (4 / weights.sum())
         return self._system.settled(np.array([null * t[kept], null * (1 - t[kept])]))
 
-    def _moments(self, frame: Frame, segment: Segment, y: Array, part: int) -> Array:
-        """Terms at the reference nodes that integrate polynomials as the kernel does on the segment."""
-        system, size = self._system, self._order
-        nodes_a_piece = self._nodes_a_piece + Products.CHECK_GAP * part
-        rule = graded(nodes_a_piece, segment.levels, self._depth(segment, part), size, system)
+    def _on_segment(self, frame: Frame, segment: Segment, y: Array, part: int) -> tuple[Graded, Array]:
+        """An auxiliary rule, and its terms."""
+        system, nodes_a_piece = self._system, self._nodes_a_piece + Products.CHECK_GAP * part
+        rule = Graded(nodes_a_piece, segment.levels, self._depth(segment, part), self._order, system)
         # Segments that are the whole panel have the same points.
         start, length = (
             each[: 1 if segment.is_whole else None, None] for each in (segment.start, segment.length)
@@ -228,15 +266,7 @@ class ProductPanel:
             "y": y[:, None],
             "d": system.settled(change if segment.is_on_line else change + segment.gap[:, None]),
         }
-        terms = rule.at_reference(self._terms(frame, offsets, weights, part))
-        if segment.end is None:
-            nodes = gauss_nodes(size, system)[0]
-            return reference(size, system).sums(
-                segment.place[:, None] + segment.length[:, None] * nodes, terms
-            )
-        if segment.is_whole:
-            return terms if segment.end else terms[:, ::-1]
-        return reference(size, system).sums_from_end(segment.end, np.abs(segment.length), terms[:, ::-1])
+        return rule, self._terms(frame, offsets, weights, part)
 
     @cached_property
     def _nodes_a_piece(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,32 @@ from mpquad.arithmetic.types import Array
 from mpquad.operators.discretisations.rows import Columns, JointRows, Rows
 
 
+class Batch(NamedTuple):
+    """Some rows, by their indices."""
+
+    rows: Array
+    entries: Array
+    defects: Array | None
+    """None for far rows."""
+
+
 @dataclass(frozen=True)
 class Strip:
     entries: Array
     is_near: Array
-    """For each row, whether auxiliary rules gave it."""
+    """For each row, whether a line is near."""
     defects: Array
     """Of those rows."""
+
+    @classmethod
+    def of(cls, batches: Sequence[Batch], count: int, zeros: Array) -> "Strip":
+        """With a row of ``zeros`` wherever there is no batch."""
+        entries = np.tile(zeros.astype(np.result_type(zeros, *(own.entries for own in batches))), (count, 1))
+        for own in batches:
+            entries[own.rows] = own.entries
+        near = [(own.rows, own.defects) for own in batches if own.defects is not None]
+        rows, defects = map(np.concatenate, zip((np.arange(0), entries[:0]), *near))
+        return cls(entries, np.isin(np.arange(count), rows), defects[np.argsort(rows)])
 
     @classmethod
     def stacked(cls, strips: Sequence["Strip"]) -> "Strip":

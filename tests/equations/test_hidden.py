@@ -269,3 +269,9 @@ def test_a_certificate_agrees_with_the_estimated_solution_and_is_pickled():
 def test_what_stands_in_the_way_of_a_proof_is_named(equation, options, message):
     with pytest.raises(mq.MpquadError, match=message):
         equation.solve(certify=True, **options)
+
+
+def test_mpmath_differentiates_a_smooth_solution_to_all_digits():
+    solution = mq.Fredholm("x*y", "exp(y)+y", (0, 1)).solve(certify=False)  # e^y
+    with mpmath.workdps(50):
+        assert abs(mpmath.diff(solution, mpmath.mpf(0.5)) - mpmath.exp(0.5)) < 1e-45

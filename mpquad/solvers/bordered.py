@@ -49,7 +49,7 @@ class Bordered:
         self.cells, self.in_slots = np.array(list(cells.values())), np.array([stages[k] for k in cells])
         self._multipliers = {k: tuple(map(system.matrix, own)) for k, own in border.items()}
         self._length = 1 << int(self.cells[-1]).bit_length()
-        self._gaps = Magnitudes(np.where(np.isin(np.arange(self._length), self.cells), -np.inf, np.inf))
+        self.gaps = Magnitudes(np.where(np.isin(np.arange(self._length), self.cells), -np.inf, np.inf))
         """No sum is needed in a cell without a slot."""
         parts = [theta, toeplitz.zero, *(each for own in border.values() for each in own)]
         self.dtype = np.result_type(*{own.dtype for own in parts})
@@ -64,7 +64,7 @@ class Bordered:
         if by_fft:
             sums = self.toeplitz.by_fft(self.on_grid(coefficients, self.cells[-1] + 1))
         else:
-            sums = self.toeplitz.times(self.on_grid(coefficients), beside=self._gaps)
+            sums = self.toeplitz.times(self.on_grid(coefficients), beside=self.gaps)
         whole = np.empty(len(coefficients), np.result_type(sums, self.dtype))
         whole[self.in_slots] = sums[self.cells]
         for k, (*_, columns) in self._multipliers.items():
@@ -111,7 +111,7 @@ class Bordered:
     def moduli(self, shares: Array) -> Array:
         matrix, sums = self.in_doubles, np.empty(len(shares))
         terms = shares * matrix.theta
-        grid = matrix.toeplitz.mapped(np.abs).times(matrix.on_grid(terms), beside=self._gaps)
+        grid = matrix.toeplitz.mapped(np.abs).times(matrix.on_grid(terms), beside=self.gaps)
         sums[self.in_slots] = grid[self.cells]
         for k, (first, second, columns) in matrix.border.items():
             sums[self.stages[k]] = (
@@ -129,7 +129,7 @@ class Bordered:
         solution = np.full(len(rhs), self.system.number(0), np.result_type(rhs, self.dtype))
         coefficients, done = solution.copy(), 0
         x, sides = self.on_grid(solution), self.on_grid(rhs.astype(solution.dtype))
-        beside = magnitudes(sides).largest_along(1).at_least(self._gaps)
+        beside = magnitudes(sides).largest_along(1).at_least(self.gaps)
         for k, own in enumerate(self.stages):
             if k in self.border:
                 solution[own] = solve(k, rhs[own] - self._in_rows(k, coefficients))

@@ -41,7 +41,7 @@ class Toeplitz:
         """log2 of its norm; for balls, which have guard bits for that, of its product with some vector."""
         if self._system.is_float:
             return magnitudes(np.abs(block).sum(axis=1)).largest().log2
-        vector = self._system.vector((2 + np.sin(np.arange(block.shape[1]) ** 2)).tolist())
+        vector = self._system.vector((2 + np.sin(np.arange(len(block)) ** 2)).tolist())
         return magnitudes(self._matrices[d] @ vector).largest().log2
 
     def times(self, x: Array, shift: int = 0, beside: Magnitudes | None = None) -> Array:
@@ -49,10 +49,18 @@ class Toeplitz:
 
         They are going to be added to terms of the sizes ``beside``.
         """
-        sums = np.full((len(x), len(self.zero)), self._system.number(0), np.result_type(x, self.zero))
+        sums = np.full(x.shape, self._system.number(0), np.result_type(x, self.zero))
         floor = np.full(len(x), -math.inf) if beside is None else beside.log2.copy()
         self._add(sums, floor, x, magnitudes(x).largest_along(1).log2, shift)
         return sums
+
+    def size_of_terms(self, x: Array) -> Magnitudes:
+        """About that of the largest block's in each row of T x."""
+        levels, sizes = magnitudes(x).largest_along(1).log2, np.full(len(x), -math.inf)
+        for d, size in zip(self._diagonals.tolist(), self._sizes.tolist()):
+            met = np.arange(max(0, d), min(len(x), len(x) + d))
+            sizes[met] = np.maximum(sizes[met], size + levels[met - d])
+        return Magnitudes(sizes)
 
     def _add(self, sums: Array, floor: Array, x: Array, levels: Array, shift: int) -> None:
         """``floor`` is log2 of the terms so far in each row of the sums, and ``levels`` that of x."""

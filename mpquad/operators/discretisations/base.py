@@ -50,10 +50,6 @@ class Discretisation(ABC):
     def _rows_at_probes(self, window: Window, y: Array) -> Rows:
         return self.rows_at(y)
 
-    def integrals_in(self, panels: Array, y: Array, coefficients: Values) -> Array:
-        """K f at points in the panels with these indices."""
-        return self.rows_at(y).apply(coefficients)
-
     def apply(self, values: Values) -> Values:
         """K f at the nodes."""
         coefficients = self.columns.weighted(values)

@@ -13,7 +13,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitudes, weighted_largest
+from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes, weighted_largest
 from mpquad.arithmetic.matrices import Strips
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values, joined, slices
 from mpquad.arithmetic.types import Array
@@ -77,6 +77,12 @@ class Rows:
     def apply(self, coefficients: Values) -> Array:
         """The same, remembered."""
         return self._once(coefficients, "sums", self.times)
+
+    def size_of_terms(self, coefficients: Values) -> Magnitudes:
+        """Of those sums, which sets their rounding errors."""
+        return magnitudes(
+            reduce(np.add, (np.abs(self[part]) @ np.abs(v) for part, v in coefficients.items()))
+        )
 
     def sums(self, values: Values, part: int) -> list[Array]:
         """Each panel's share of the integral, by one of the two rules."""

@@ -12,11 +12,10 @@ where δ is what the defect does to the operand. Use it inside ``system.active()
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes
+from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes
 from mpquad.arithmetic.parts import Values
 from mpquad.arithmetic.scalars import objects
 from mpquad.arithmetic.types import Array, Scalar
@@ -83,9 +82,7 @@ class Interpolant:
         return rows.apply(self.coefficients)
 
     def size_of_terms(self, rows: Rows) -> Magnitudes:
-        """Of those sums, which sets their rounding errors."""
-        terms = (np.abs(rows[part]) @ np.abs(own) for part, own in self.coefficients.items())
-        return magnitudes(reduce(np.add, terms))
+        return rows.size_of_terms(self.coefficients)
 
     def at(self, y: Array, rows: Rows) -> Array:
         return self.side.g.values(self.discrete.system, y) - self.integral(rows)

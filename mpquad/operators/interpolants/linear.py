@@ -81,8 +81,7 @@ class _LinearSystem:
 
         def unknowns_at(points: Array, panels: Array) -> list[Array]:
             return [
-                each.side.stand_in(points, panels)
-                - each.discrete.integrals_in(panels, points, each.coefficients)
+                each.side.stand_in(points, panels) - each.integral(each.discrete.rows_at(points))
                 for each in made
             ]
 

@@ -9,18 +9,20 @@ from functools import cached_property
 
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitudes
+from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
 from mpquad.arithmetic.matrices import product
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values, joined
 from mpquad.arithmetic.types import Array
-from mpquad.formulas.values.constants import Finite, ball_of
+from mpquad.formulas.values.constants import Finite
 from mpquad.inputs.functions import Function
 from mpquad.kernels.operator import IntegralOperator
 from mpquad.kernels.structure import Structure
+from mpquad.kernels.support import Window
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.product.graded_mesh import GradedMesh
 from mpquad.operators.discretisations.product.places import Places, checked_points
 from mpquad.operators.discretisations.product.slot_columns import SlotColumns
+from mpquad.operators.discretisations.product.slot_points import FarField, RowsInSlots
 from mpquad.operators.discretisations.product.strips import Strip, rows_of
 from mpquad.operators.discretisations.rows import Columns, Rows
 from mpquad.solvers.bordered import Bordered
@@ -36,8 +38,6 @@ class RepeatingIntegration(Discretisation):
     ) -> None:
         super().__init__(operator, mesh, structure)
         self._strips = SlotColumns(operator, mesh, self.lines, data)
-        reach = max(self._strips.cell_of.values())
-        self._diagonals = range(0 if operator.is_causal else -reach, reach + 1)
 
     @property
     def growths(self) -> list[float]:
@@ -45,31 +45,21 @@ class RepeatingIntegration(Discretisation):
         return [others[k].growth if k in others else 0.0 for k in range(len(self.mesh.panels))]
 
     def rows_at(self, y: Array, exact: Sequence[Finite] | None = None) -> Rows:
+        def whole(chosen: Array) -> Rows:
+            return self._whole_rows(y[chosen], None if exact is None else [exact[k] for k in chosen.tolist()])
+
+        return RowsInSlots(self.columns, self._strips, self._far_field, (y, exact), whole)
+
+    def _rows_at_probes(self, window: Window, y: Array) -> Rows:
+        return self._whole_rows(y, None)
+
+    def _whole_rows(self, y: Array, exact: Sequence[Finite] | None) -> Rows:
         places = Places.of(y, exact, [*self._strips.origins_for(y), *self.mesh.on_edges(exact)], self.system)
         return rows_of(self._strips.at(places, checked_points(len(y))), self.columns)
 
-    def integrals_in(self, panels: Array, y: Array, coefficients: Values) -> Array:
-        """Points whose offsets in their slots differ by rounding alone share one row of each block."""
-        strips, matrix, whole, system = self._strips, self.bordered, joined(coefficients), self.system
-        in_slots = np.isin(panels, list(strips.cell_of))
-        if not in_slots.any():
-            return super().integrals_in(panels, y, coefficients)
-        slots = np.searchsorted(list(strips.cell_of), panels[in_slots])
-        lefts = system.vector(ball_of(self.mesh.panels[k].panel.anchor(0)) for k in strips.cell_of)
-        offsets, rows = _distinct(
-            system.settled(y[in_slots] - lefts[slots]), magnitudes(y).largest() >> system.bits - 2
-        )
-        blocks = {d: own.entries for d, own in strips.between_slots(self._diagonals, offsets).items()}
-        sums = Toeplitz(blocks, system).times(matrix.on_grid(whole))[matrix.cells]
-        for k in strips.others:
-            sums += product(strips.in_slots(k, offsets).entries, whole[matrix.stages[k], None]).reshape(
-                sums.shape
-            )
-        found = np.empty(len(y), sums.dtype)
-        found[in_slots] = sums[slots, rows]
-        if not in_slots.all():
-            found[~in_slots] = super().integrals_in(panels[~in_slots], y[~in_slots], coefficients)
-        return found
+    @cached_property
+    def _far_field(self) -> FarField:
+        return FarField(self.bordered, list(self._at_nodes.near_changes.blocks))
 
     def _rows_at_nodes(self, part: int) -> Rows:
         return _OfPart(self.columns, self._at_nodes, part)
@@ -84,24 +74,16 @@ class RepeatingIntegration(Discretisation):
     @cached_property
     def _at_nodes(self) -> "_AtNodes":
         strips, is_even = self._strips, self.structure.mirror is not None
-        blocks = strips.between_slots(
-            range(0 if is_even else self._diagonals[0], self._diagonals.stop), strips.nodes
-        )
+        reach = max(strips.cell_of.values())
+        diagonals = range(0 if is_even or self.operator.is_causal else -reach, reach + 1)
+        blocks = strips.between_slots(diagonals, strips.nodes)
         count = len(blocks[0].entries)
         turned = np.roll(np.arange(count)[::-1], count // 2)
         blocks |= {-d: own.chosen(turned, turned) for d, own in blocks.items() if d and is_even}
         border = {
-            k: (rows_of(strips.at_nodes_of(k), self.columns), strips.in_slots(k, strips.nodes))
-            for k in strips.others
+            k: (rows_of(strips.at_nodes_of(k), self.columns), strips.in_slots(k)) for k in strips.others
         }
         return _AtNodes(self.columns, strips.cell_of, blocks, border)
-
-
-def _distinct(values: Array, noise: Magnitude) -> tuple[Array, Array]:
-    """Those that lie further apart; and which of them stands for each value."""
-    ordered, inverse = np.unique(values, return_inverse=True)
-    is_new = np.append(True, magnitudes(np.diff(ordered)) > noise)
-    return ordered[is_new], (np.cumsum(is_new) - 1)[inverse]
 
 
 class _AtNodes(Rows):
@@ -126,7 +108,7 @@ class _AtNodes(Rows):
         return self.matrix.times(joined(coefficients))
 
     @cached_property
-    def _near_changes(self) -> Toeplitz:
+    def near_changes(self) -> Toeplitz:
         signs, changes = self._signs[self.matrix.in_slots[0]], {}
         for d, own in self._blocks.items():
             if d == 0 or own.is_near.any():
@@ -138,7 +120,7 @@ class _AtNodes(Rows):
         """As if all rows were far ones; and then what the near ones change."""
         matrix, whole = self.matrix, joined(values)
         defect = matrix.times(whole * self._signs)
-        defect[matrix.in_slots] += self._near_changes.times(matrix.on_grid(whole))[matrix.cells]
+        defect[matrix.in_slots] += self.near_changes.times(matrix.on_grid(whole))[matrix.cells]
         for k, (rows, strip) in self._border.items():
             own, near = matrix.stages[k], matrix.in_slots.ravel()[strip.is_near]
             defect[near] += product(strip.near_changes(self._signs[own]), whole[own, None])[:, 0]
@@ -158,7 +140,7 @@ class _AtNodes(Rows):
 
         weights = np.full((2 * matrix.cells[-1] + 2, matrix.in_slots.shape[1]), -np.inf)
         weights[matrix.cells] = u.log2[matrix.in_slots]
-        for d in {*self._near_changes.blocks, *list(matrix.toeplitz.blocks)[: Repeating.WEIGHTY_BLOCKS]}:
+        for d in {*self.near_changes.blocks, *list(matrix.toeplitz.blocks)[: Repeating.WEIGHTY_BLOCKS]}:
             own = sizes(self._blocks[d], matrix.in_slots.T) + weights[matrix.cells + d]
             found[self._slots] = np.maximum(found[self._slots], own.max(axis=1))
         for k, (rows, strip) in self._border.items():

@@ -11,7 +11,8 @@ import numpy as np
 
 from mpquad import progress
 from mpquad.arithmetic.parts import PARTS
-from mpquad.arithmetic.scalars import as_doubles
+from mpquad.arithmetic.precision import working
+from mpquad.arithmetic.scalars import as_balls, as_doubles, objects
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, ball_of, distance
 from mpquad.inputs.functions import Function
@@ -44,7 +45,7 @@ class SlotColumns:
         """The panels that are no slots."""
         self._slot, self.nodes = self.others.pop(first), self._offsets(first)
         """Of a slot, from its left edge."""
-        self._cells = np.array(list(self.cell_of.values()))
+        self._rules, self._cells = mesh.panels[first], np.array(list(self.cell_of.values()))
 
     def origins_for(self, y: Array) -> list[Finite]:
         start, width = self._system.vector(map(ball_of, (self._start, self._width)))
@@ -71,17 +72,35 @@ class SlotColumns:
         strips = self._of_first(np.array(diagonals)[:, None], offsets, checked_nodes(len(offsets)))
         return dict(zip(diagonals, strips))
 
-    def in_slots(self, other: int, offsets: Array) -> Strip:
-        """The columns of a panel that is none, at these offsets in each slot."""
+    def in_cells(self, other: int, cells: Array, offsets: Array) -> Strip:
+        """The columns of a panel that is no slot."""
         panel, ends = self.others[other], [self._mesh.panels[other].panel.anchor(side) for side in (0, 1)]
-        size = len(self._cells) * len(offsets) * (2 * self._mesh.panels[other].m + 1)
+        return panel.rows_at(self._places(panel, ends, cells, offsets), checked_nodes(len(cells)))
 
-        def strip(cells: Array) -> Strip:
-            places = self._places(panel, ends, np.repeat(cells, len(offsets)), np.tile(offsets, len(cells)))
-            return panel.rows_at(places, checked_nodes(len(places.offsets)))
+    def in_slots(self, other: int) -> Strip:
+        """The same at the nodes of all slots."""
+        size = len(self._cells) * len(self.nodes) * (2 * self._mesh.panels[other].m + 1)
+        runs = np.array_split(self._cells, min(1 + size // Solving.ENTRIES_AT_A_TIME, len(self._cells)))
+        return Strip.stacked(
+            [
+                self.in_cells(other, np.repeat(own, len(self.nodes)), np.tile(self.nodes, len(own)))
+                for own in runs
+            ]
+        )
 
-        count = min(1 + size // Solving.ENTRIES_AT_A_TIME, len(self._cells))
-        return Strip.stacked(list(map(strip, np.array_split(self._cells, count))))
+    def located(self, y: Array, exact: Sequence[Finite] | None) -> tuple[Array, Array, Array]:
+        """Which of the points lie in slots; and of those, the cells and the offsets."""
+        with working(2 * self._system.ball_bits):
+            points = as_balls(y) if exact is None else objects(map(ball_of, exact))
+            steps = np.nan_to_num(as_doubles((points - ball_of(self._start)) / ball_of(self._width)), nan=-1)
+            cells = np.floor(steps.clip(-1, self._cells[-1] + 1)).astype(int)
+            inside = np.isin(cells, self._cells)
+            offsets = points[inside] - objects(ball_of(self._edge(k)) for k in cells[inside].tolist())
+        return inside, cells[inside], self._system.vector(offsets)
+
+    def interpolation(self, offsets: Array) -> Array:
+        """The rows that take values at a slot's nodes to those at these offsets."""
+        return self._rules.lagrange.at(offsets / self._system.number(ball_of(self._width)))
 
     def _of_first(self, cells: Array, offsets: Array, checked: Array) -> Iterator[Strip]:
         """The first slot's columns, for each row of cells."""

@@ -343,7 +343,7 @@ class Repeating:
     """When does a kernel k(x - y) get equal panels, and how is their matrix used?"""
 
     LEAST_NODES = 250, 1000  # in balls and in doubles; a smaller matrix costs little in any form
-    LEAST_FEATURES = 60  # which take about the fewest of those nodes
+    LEAST_FEATURES = 120, 500  # in balls and in doubles; with fewer, one large rule fits a dense matrix
     LEAST_SLOTS = 8  # with fewer, hardly a block repeats
     HALVINGS, MOST_OCTAVES = 2, 20  # of the widths that are tried: below the usual one, and in all
     MOST_NODES = 2_000_000  # whose slots are laid out at all; max_nodes then judges them
@@ -353,7 +353,7 @@ class Repeating:
     MOST_DIRECT_BLOCKS = 32  # diagonals, beyond which the FFT is quicker
     UNEVEN_BITS = 3  # by which the FFT's noise may exceed a sum's own rounding errors
     FFT_LOSS_BITS = 2  # that a residual by the FFT has beyond a plain one
-    MOST_STEPS = 200  # of GMRES, whose basis then takes 160 MB for 100,000 nodes
+    FIRST_STEPS, MOST_STEPS = 20, 200  # of a run of GMRES, whose basis takes 160 MB for 100,000 nodes
     MOST_FACTORED_NODES = 2000  # up to which LAPACK is as quick as GMRES
     MOST_DENSE_NODES = 1500, 6000  # and up to which it stands in, when GMRES fails
     WEIGHTY_BLOCKS = 2  # on which a slot's share of the defect is measured, beside the near ones

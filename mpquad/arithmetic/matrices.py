@@ -69,12 +69,14 @@ class Strips:
 
     @cached_property
     def _flint(self) -> list[Any]:
-        """Handing balls to FLINT costs as much as one product, and makes the next ones five times quicker."""
-        return [_to_flint(self._entries[:, own]) for own in self._strips]
+        """Without radii, below which FLINT would drop bits. This costs one product, and speeds the next."""
+        return [_to_flint(self._entries[:, own]).mid() for own in self._strips]
 
     def _products(self, vector: Array) -> Iterator[Any]:
         columns = vector if vector.ndim == 2 else vector[:, None]
-        return (_times(matrix, _to_flint(columns[own])) for matrix, own in zip(self._flint, self._strips))
+        return (
+            _times(matrix, _to_flint(columns[own]).mid()) for matrix, own in zip(self._flint, self._strips)
+        )
 
     def each(self, vector: Array) -> list[Array]:
         """For a vector, or several as columns."""

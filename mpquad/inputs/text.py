@@ -131,7 +131,7 @@ class Formula(Function):
             in_balls(self.node, {name: as_balls(axis) for name, axis in zip(self.names, points)})
         )
         allowed = tolerated * float(np.abs(own).max())
-        if all(abs(ball - value) <= allowed for ball, value in zip(balls.flat, own.tolist())):
+        if all(abs(ball - value) <= allowed for ball, value in zip(balls.flat, as_balls(own))):
             return False
         right = super().doubles(*points)
         error = np.abs(own - right).max()

@@ -53,11 +53,12 @@ class FeatureFinder:
         structure: Structure,
         most_nodes: float = math.inf,
         level: Magnitude = Magnitude.ONE,
+        repeats: bool = False,
     ) -> None:
         """An operator of the size ``level`` changes what is sought by as much as that is."""
         self._measure, self._support, self._lines = operator.measure, operator.support, structure.lines
         self._tolerance, self._system, self._most_nodes = tolerance, system, most_nodes
-        self._is_convolution = operator.is_convolution
+        self._repeats = repeats
         self._entries = [(entry.scalar, own) for entry, own in structure.of_entries(operator)]
         # A layer at an edge may be narrower than the rounding of that edge.
         nodes = filter(None, (entry.function.expression for entry in operator.kernel.scalars))
@@ -89,7 +90,7 @@ class FeatureFinder:
 
         for kernel, structure in self._entries:
             node = structure.rest or kernel.function.expression
-            if node and self._is_convolution and (even := self._all_along(node)):
+            if node and self._repeats and (even := self._all_along(node)):
                 found += even
                 continue
             if node:
@@ -125,7 +126,7 @@ class FeatureFinder:
                 features = search.between(edges, [Stretch(Range(zero, zero))], [True] * len(edges))
             except Unresolvable:
                 return []
-            if len(features) < Repeating.LEAST_FEATURES or search.may_sample:
+            if len(features) < Repeating.LEAST_FEATURES[self._system.is_float] or search.may_sample:
                 return []
             self.has_singular_edge |= search.has_singular_edge
             count = max(float(length / (each.high - each.low)) * each.nodes for each in features)

@@ -24,7 +24,7 @@ from mpquad.arithmetic.parts import PARTS, Values, slices
 from mpquad.arithmetic.scalars import as_doubles
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
-from mpquad.errors import ConvergenceError
+from mpquad.errors import ConvergenceError, LimitError
 from mpquad.solvers.bordered import Bordered
 from mpquad.solvers.causal import CausalFactors, Dense
 from mpquad.solvers.circulant import CirculantFactors
@@ -131,6 +131,12 @@ class BlockSystem:
                 factors, self.is_normwise = CirculantFactors(matrix), True
                 return factors
         return FloatFactors(matrix.entries() * matrix.theta)
+
+    def check_dense(self) -> None:
+        if (matrix := self._blocks.bordered) and not matrix.fits_dense:
+            raise LimitError(
+                f"this takes the whole matrix, which on {len(matrix.theta):,} nodes is never formed"
+            )
 
     def forget_factors(self) -> None:
         self._factors.clear()

@@ -94,9 +94,13 @@ class Bordered:
         toeplitz, theta = self.toeplitz.mapped(as_doubles), as_doubles(self.theta)
         return Bordered(Doubles(), self.stages, self._cell_of, theta, toeplitz, border)
 
+    @property
+    def fits_dense(self) -> bool:
+        return len(self.theta) <= Repeating.MOST_DENSE_NODES[self.system.is_float]
+
     def entries(self) -> Array:
         """As a dense array, without θ."""
-        if len(self.theta) > Repeating.MOST_DENSE_NODES[self.system.is_float]:
+        if not self.fits_dense:
             raise stagnation(len(self.theta))
         whole = np.empty((len(self.theta),) * 2, self.dtype)
         for cell, own in zip(self.cells.tolist(), self.in_slots):

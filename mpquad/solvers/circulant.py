@@ -59,19 +59,22 @@ class CirculantFactors:
             return self.solve(rhs.real, is_rough) + 1j * self.solve(rhs.imag, is_rough)
         operator = LinearOperator((order, order), lambda v: self._times(self._preconditioned(v)), dtype=kind)
         solution, residual, aim = np.zeros(order, kind), rhs.astype(kind), Solving.LEAST_GAIN_BITS
+        steps = Repeating.FIRST_STEPS
         given = size = magnitudes(rhs).largest()
-        # Half of the digits at a time, which rounding never keeps GMRES from.
         while size > max(self._noise(solution), given >> aim if is_rough else Magnitude.ZERO):
             progress.report(f"GMRES on {order:,} unknowns: {given.bits_above(size):.0f} bits")
             unit, share = np.abs(residual).max(), 2.0 ** -(aim + 4 if is_rough else FLOAT_BITS / 2 + 1)
-            step, _ = gmres(operator, residual / unit, rtol=share, restart=Repeating.MOST_STEPS, maxiter=1)
+            step, _ = gmres(operator, residual / unit, rtol=share, restart=steps, maxiter=1)
             solution += self._preconditioned(step) * unit
             residual = rhs - self._times(solution)
             before, size = size, magnitudes(residual).largest()
             if not size < before >> 2:
                 if size <= self._noise(solution) << Repeating.FFT_LOSS_BITS:
                     break
-                raise stagnation(order)
+                if steps == Repeating.MOST_STEPS:
+                    raise stagnation(order)
+            # Beside a huge solution, the residual is noise long before GMRES is content.
+            steps = min(4 * steps, Repeating.MOST_STEPS)
         return solution
 
     def _noise(self, solution: Array) -> Magnitude:

@@ -71,6 +71,7 @@ def finer_system(
 
 def condition_number(blocks: BlockSystem, parts: tuple[int, ...]) -> Ball:
     """Of the paper's matrix I + D Φ D^-1 with D = diag(u), in the infinity norm."""
+    blocks.check_dense()
     u = Magnitudes.of(size for part in parts for size in blocks.to_weighted(part))
     matrix = blocks.phi(parts, parts, with_theta=len(parts) > 1)
     matrix[np.diag_indices_from(matrix)] += 1

@@ -7,7 +7,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from cases import error
+from cases import error, worst
 from mpmath import cos, erfc, exp, mpc, mpf, pi, sqrt
 
 import mpquad as mq
@@ -107,6 +107,20 @@ def test_the_cost_of_a_narrow_kernel_grows_like_a_power_of_the_logarithm():
     assert narrow.m < 4 * wide.m
     # Kirchhoff's formula for the capacity of two discs at the distance w.
     assert error(narrow.integral(), pi / 2e-6 + mpmath.log(16 * pi * 1e6) / 2 - 0.5) < 2e-8
+
+
+@pytest.mark.parametrize("dps", [25, "float64"])
+@pytest.mark.parametrize(
+    ("kernel", "side"),
+    [
+        ("cosh(x-y)", "1 + sinh(y)"),  # entire, and continued beyond the diagonal
+        ("exp(30*(x-y))", "1 + (1 - exp(-30*y))/30"),  # it would grow there
+        ("1/(1+3*(y-x))", "1 + log(1+3*y)/3"),  # it has a pole there
+    ],
+)
+def test_a_kernel_is_continued_beyond_its_line_where_that_is_harmless(kernel, side, dps):
+    solution = mq.Volterra(kernel, side, (0, 1)).solve(dps=dps, certify=False)
+    assert solution.panels <= 2 and worst(solution([1e-9, 0.3, 1]), [1] * 3) < (1e-24 if dps == 25 else 1e-13)
 
 
 def test_an_oscillating_kernel_keeps_one_rule():

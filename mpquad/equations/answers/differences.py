@@ -86,10 +86,7 @@ class AnswerSmoother(Smoother):
             return super()._smooth(y, bits, order, value, error)
         with working(wanted):
             point = objects([ball_of(read_real(y, "y"))])
-            rows, g = interpolant.discrete.rows_at(point), interpolant.side.g
-            # Term by term: FLINT's products drop the bits below the radii of the weights.
-            integral = sum(rows[part] @ own for part, own in interpolant.coefficients.items())
-            return cast(Ball, (g.values(self._answer.system, point) - integral)[0])
+            return cast(Ball, interpolant.at(point, interpolant.discrete.rows_at(point))[0])
 
     def _curve_around(self, y: Exact) -> Piecewise:
         """Beyond the domain, that on a shifted copy of the domain."""

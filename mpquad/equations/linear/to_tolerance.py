@@ -70,7 +70,8 @@ class LinearTask:
             return first_plan(survey, replace(demands, is_conservative=is_conservative), self.method)
         rough = list(filter(survey.is_rough, sides))
         demands = survey.demands([g for g in sides if g not in rough], rough)
-        if survey.repeats and len(demands.features) >= Repeating.LEAST_FEATURES:  # slots are graded panels
+        if survey.repeats and len(demands.features) >= Repeating.LEAST_FEATURES[survey.system.is_float]:
+            # Slots are among the panels of product integration.
             demands = replace(survey.graded_demands(sides, sides), is_graded=True)
         return first_plan(survey, demands, self.method)
 

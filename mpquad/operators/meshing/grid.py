@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 
 import numpy as np
 
@@ -46,15 +46,18 @@ class Grid:
     def evened(self, panels: Sequence[RatedPanel]) -> list[RatedPanel]:
         if (nodes := node_count(panels)) >= self.least_nodes:
             sizes = _Sizes(panels, self.origin, nodes <= self.most_dense)
-            widths = (self.unit * Fraction(2) ** k for k in sizes.octaves(float(self.unit)))
-            cost, width, m = min(sizes.cheapest(width, self.largest) for width in widths)
+            widths = [self.unit * Fraction(2) ** k for k in sizes.octaves(float(self.unit))]
+            cost, width, keeps_wide, m = min(
+                sizes.cheapest(*each, self.largest) for each in product(widths, (False, True))
+            )
             if cost < sizes.dense_cost:
-                return list(self._laid(panels, sizes.demands(width) <= m, width, m))
+                return list(self._laid(panels, sizes, width, keeps_wide, m))
         return list(map(_alone, panels))
 
     def _laid(
-        self, panels: Sequence[RatedPanel], give_way: Array, width: Fraction, m: int
+        self, panels: Sequence[RatedPanel], sizes: "_Sizes", width: Fraction, keeps_wide: bool, m: int
     ) -> Iterator[RatedPanel]:
+        give_way = sizes.demands(width, keeps_wide) <= m
         known, given = (
             {each.panel: each for each in panels},
             np.cumsum([e.panel.left.is_given for e in panels]),
@@ -112,7 +115,7 @@ class _Sizes:
         entries = nodes.sum() * (nodes.sum() + Repeating.NODE_COST) + Repeating.NEAR_COST * (nodes**3).sum()
         return float(entries + Repeating.PAIR_COST * len(nodes) * self._origins)
 
-    def demands(self, width: Fraction) -> Array:
+    def demands(self, width: Fraction, keeps_wide: bool) -> Array:
         """The m at which such slots resolve what each panel does. Half as wide, they need about 0.7 of it."""
         ratios = float(width) / self._widths
         needed = self._m * np.maximum(ratios, np.sqrt(np.maximum(ratios, self._fits / 2)))
@@ -122,10 +125,12 @@ class _Sizes:
             seeing = Resolving.NODES_A_FEATURE * math.pi / 4 * np.sqrt(float(width) / self._far)
             needed = np.where(self._in_layer & (self._far < float(width)), np.minimum(needed, seeing), needed)
         stays = self._is_singular | (self._is_graded & (self._near < float(width) / 2))
+        stays |= keeps_wide & (self._widths > Repeating.LEAST_SLOTS * float(width))
         return np.where(stays, np.inf, np.maximum(np.rint(needed), Refining.FIRST_SIZE))
 
-    def cheapest(self, width: Fraction, largest: int) -> tuple[float, Fraction, int]:
-        demands, found = self.demands(width), [(math.inf, width, 0)]
+    def cheapest(self, width: Fraction, keeps_wide: bool, largest: int) -> tuple[float, Fraction, bool, int]:
+        """If it ``keeps_wide`` panels, a stretch on which little happens stays in the border."""
+        demands, found = self.demands(width, keeps_wide), [(math.inf, width, keeps_wide, 0)]
         places = np.append(self._starts, self._starts[-1] + self._widths[-1]) / float(width)
         is_aside = np.abs(places - np.rint(places)) > 2.0**-30
         for m in sorted({min(ladder(own), largest) for own in np.unique(demands[demands <= largest])}):
@@ -137,7 +142,9 @@ class _Sizes:
             entries = (count * size + others.sum()) * (2 * (size + others.sum()) + Repeating.NODE_COST)
             entries += Repeating.PAIR_COST * len(others) * min(len(others), self._origins)
             if count >= Repeating.LEAST_SLOTS and count * size < Repeating.MOST_NODES:
-                found.append((entries + Repeating.NEAR_COST * (size**3 + (others**3).sum()), width, m))
+                found.append(
+                    (entries + Repeating.NEAR_COST * (size**3 + (others**3).sum()), width, keeps_wide, m)
+                )
         return min(found)
 
 

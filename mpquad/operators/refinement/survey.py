@@ -88,7 +88,15 @@ class Survey:
         with self.system.active():
             level = min(self.unit or self.level << Refining.USUAL_OCTAVES, Magnitude.ONE)
             return _searched(
-                FeatureFinder, self.rest, self.window, tolerance, self.system, self.structure, most, level
+                FeatureFinder,
+                self.rest,
+                self.window,
+                tolerance,
+                self.system,
+                self.structure,
+                most,
+                level,
+                self.repeats,
             )
 
     @property

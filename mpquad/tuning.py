@@ -318,6 +318,8 @@ class Products:
     AUXILIARY_SHARE = 1.2  # of m, as a node of a piece gains fewer bits than one of a panel
     EDGE_OCTAVES = 24  # of a panel: no node is nearer to its edge
     GROWTH_BITS = 6, 3  # in balls and in doubles, by which a kernel continued beyond its line may exceed it
+    LEAST_DEGREE, NODES_A_DEGREE = 8, 6  # of such a kernel on a panel, with a degree for so many of its nodes
+    DEGREE_BITS = 16  # to which it has that degree: aliasing then stays below the smallest eigenvalues
     CHECK_GAP = 2  # nodes a piece between the two auxiliary rules
     CHECKED_ROWS = 7  # one in so many rows of the matrix gets a second auxiliary rule, for the estimate
     NARROW = 16  # times narrower than the support, a peak costs less as a line than under plain rules

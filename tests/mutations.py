@@ -189,8 +189,8 @@ MUTATIONS = {
     ),
     "product: the defect is 0": (
         "operators/discretisations/product/panel.py",
-        "yield Batch(rows, entries, defects)",
-        "yield Batch(rows, entries, 0 * defects)",
+        "return Batch(rows, entries, defects)",
+        "return Batch(rows, entries, 0 * defects)",
         SAFEGUARDS,
     ),
     "product: a singular segment is too shallow": (

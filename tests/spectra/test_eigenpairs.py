@@ -186,3 +186,10 @@ def test_a_proof_that_is_out_of_reach_fits_no_function(monkeypatch):
     values = mq.Operator("min(x,y)", UNIT).eigenvalues(12, 15)
     with precise:
         assert worst(values, [4 / ((2 * k + 1) * mpmath.pi) ** 2 for k in range(12)]) < 1e-14
+
+
+def test_a_kink_leaves_no_false_eigenvalue_among_the_small_ones():
+    values = mq.Operator("min(x,y)", (0, 1)).eigenvalues(
+        40, dps="float64", tol=1e-10, max_nodes=200, certify=False
+    )
+    assert abs(values[-1] * (39.5 * np.pi) ** 2 - 1) < 1e-10

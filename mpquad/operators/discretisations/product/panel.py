@@ -35,7 +35,7 @@ from mpquad.meshes.interpolation import Lagrange
 from mpquad.meshes.maps import AnchoredPanel, PanelMap, is_cap, origin_of
 from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panel_rules import PanelRules
-from mpquad.operators.discretisations.product.continued import is_entire_across, partial_integrals
+from mpquad.operators.discretisations.product.continued import ContinuedRule, is_entire_across
 from mpquad.operators.discretisations.product.crossings import Crossings, Segment, end_line
 from mpquad.operators.discretisations.product.moments import at_reference
 from mpquad.operators.discretisations.product.places import Places
@@ -92,7 +92,7 @@ class ProductPanel:
         crossings = Crossings(self._panel, self._map, self._lines, origin, y, self._system)
         yield from self._far_rows(crossings, origin, y)
         is_left = crossings.near.copy()
-        for batch in self._continued_rows(crossings, origin, y) if self._may_continue else ():
+        for batch in self._continued_rows(crossings, origin, y, checked) if self._may_continue else ():
             is_left[batch.rows] = False
             yield batch
         yield from self._near_rows(crossings.segments(np.flatnonzero(is_left)), origin, y, checked)
@@ -101,12 +101,8 @@ class ProductPanel:
     def _signs(self) -> Array:
         return self._system.vector(part - 0.5 for part in PARTS for _ in self._rules.nodes(part).x)
 
-    @cached_property
-    def _nodes(self) -> Array:
-        return np.concatenate([self._rules.offsets(part) for part in PARTS])[None, :]
-
     def _far_rows(self, crossings: Crossings, origin: Finite, y: Array) -> Iterator[Batch]:
-        x = self._nodes
+        x = np.concatenate([self._rules.offsets(part) for part in PARTS])[None, :]
         weights = np.concatenate([self._rules.nodes(part).weights for part in PARTS])
         singular = next(
             (k for k, line in enumerate(self._lines) if line.is_singular or line.width.is_finite), None
@@ -137,35 +133,21 @@ class ProductPanel:
     @cached_property
     def _may_continue(self) -> bool:
         is_plain = not (self._samples_density or self._panel.is_tail or self._end or self.growth)
-        is_text = self._kernel.function.expression is not None
-        return is_plain and is_text and self._has_reference_nodes and bool(self._standard[2].all())
+        return is_plain and self._kernel.function.expression is not None
 
-    def _continued_rows(self, crossings: Crossings, origin: Finite, y: Array) -> Iterator[Batch]:
-        """As ``continued`` describes them, unless the kernel grows much on the wrong side of its line."""
-        system, (nodes, weights, _, _), ones = self._system, self._standard, self._system.vector([1])
+    def _continued_rows(
+        self, crossings: Crossings, origin: Finite, y: Array, checked: Array
+    ) -> Iterator[Batch]:
         for k, sides, rows, t in crossings.crossed_once():
             frames = [Frame(self.origin, origin, None, (*sides[:k], side, *sides[k + 1 :])) for side in SIDES]
-            if not all(is_entire_across(self._kernel.tree(frame)) for frame in frames):
-                continue
-            below, above = (
-                self._kernel.terms(own, {"x": self._nodes, "y": y[rows, None]}, ones) for own in frames
-            )
-            sizes, is_below = (
-                (magnitudes(below), magnitudes(above)),
-                nodes.astype(float) < t.astype(float)[:, None],
-            )
-            live, whole = sizes[0].where(is_below, sizes[1]), sizes[0].at_least(sizes[1])
-            if not (
-                whole.is_finite.all()
-                and whole.largest() <= live.largest() << Products.GROWTH_BITS[system.is_float]
-            ):
-                continue
-            first = self._entries(partial_integrals(t, self._order, system))
-            entries = first * (below - above) + above * system.settled(weights * self._standard[3])
-            turned = (1 - t) * np.where(rows // 2 % 2, -1, 1)  # so that the two sides do not always cancel
-            yield Batch(
-                rows, entries, (below * t[:, None] + above * turned[:, None]) * self._null_rules[rows % 2]
-            )
+            if all(is_entire_across(self._kernel.tree(frame)) for frame in frames):
+                rule, ones = ContinuedRule.of(self._order, self._system), self._system.vector([1])
+                x = self._system.settled(self._map.step(self._map.ends[:1], rule.points)[0])
+                below, above = (
+                    self._kernel.terms(own, {"x": x[None, :], "y": y[rows, None]}, ones) for own in frames
+                )
+                if rule.suits(t, below, above):
+                    yield self._batch(rows, *rule.moments(t, below, above, checked[rows]), checked[rows])
 
     def _near_rows(
         self, segments: Iterable[Segment], origin: Finite, y: Array, checked: Array
@@ -184,15 +166,19 @@ class ProductPanel:
         moments = np.full((2, len(rows), self._order), system.number(0), np.result_type(*terms))
         for (own, part, _, _), each in zip(found, terms):
             moments[part, np.searchsorted(rows, own.rows)] += each
-        entries, again = self._entries(moments[COMPANION]), checked[rows]
-        sizes = system.powers(magnitudes(moments[COMPANION]).totals_along(1))
+        again = checked[rows]
+        yield self._batch(rows, moments[COMPANION], moments[COMPANION, again] - moments[GAUSS, again], again)
+
+    def _batch(self, rows: Array, moments: Array, changes: Array, again: Array) -> Batch:
+        """``changes`` are what a lesser rule makes of the moments of the rows that are taken ``again``."""
+        entries, sizes = self._entries(moments), self._system.powers(magnitudes(moments).totals_along(1))
         defects = (sizes[:, None] * self._null_rules[rows % 2]).astype(entries.dtype)
         if again.any():
-            change = self._entries(moments[COMPANION, again] - moments[GAUSS, again])
+            change = self._entries(changes)
             defects[again] += change * self._theta[self._standard[2]]
             if not self._is_joint:
                 entries[again] -= change * (self._signs < 0)
-        yield Batch(rows, entries, defects)
+        return Batch(rows, entries, defects)
 
     @cached_property
     def _standard(self) -> tuple[Array, Array, Array, Array]:

@@ -54,7 +54,8 @@ diagonal : {"kink", "singular"}, optional
 """,
     "max_nodes": """
 max_nodes : int, optional
-    The most nodes of a mesh: 1,500 by default, and 6,000 in float64.
+    The most nodes of a mesh: 1,500 by default, and 6,000 in float64. For a linear equation whose kernel
+    is text in x - y, on a finite interval, 25,000 and 250,000.
 """,
     "dps": """
 dps : int or "float64", optional

@@ -18,7 +18,7 @@ from mpquad.formulas.bivariate.lines import slope_of
 from mpquad.formulas.values.constants import ball_of
 from mpquad.inputs.functions import Function, undefined
 from mpquad.kernels.bridged import bridged
-from mpquad.kernels.kernel import Kernel, PrincipalKernel, ScalarKernel
+from mpquad.kernels.kernel import Kernel, ScalarKernel
 from mpquad.kernels.support import Support, Window, support_of
 from mpquad.measures.model import Model
 from mpquad.meshes.atoms import is_discrete
@@ -62,12 +62,11 @@ class IntegralOperator:
 
     @property
     def is_convolution(self) -> bool:
-        """Whether its text shows one kernel k(x - y), under a constant density on a finite interval."""
-        if not isinstance(self.kernel, ScalarKernel) or isinstance(self.kernel, PrincipalKernel):
-            return False
-        node, density = self.kernel.function.expression, self.measure.density
+        """Whether its text shows kernels k(x - y), under a constant density on a finite interval."""
+        nodes, density = [own.function.expression for own in self.kernel.scalars], self.measure.density
         is_even = self.measure.is_bounded and self.measure.pearson and density and density.is_one
-        return bool(is_even and node and node.variables and slope_of(node) == 1)
+        repeats = all(node and (not node.variables or slope_of(node) == 1) for node in nodes)
+        return bool(is_even and repeats and not self.kernel.has_principal_value)
 
     def takes_any_precision(self, others: Iterable[Function] = ()) -> bool:
         """Whether it and these functions do."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
-from mpquad.arithmetic.parts import GAUSS
+from mpquad.arithmetic.parts import GAUSS, PARTS
 from mpquad.arithmetic.types import Array
 from mpquad.solvers.blocks import Blocks, BlockSystem
 from mpquad.tuning import Solving
@@ -20,8 +20,7 @@ def balanced(blocks: Blocks, sides: Callable[[int], Sequence[Array]] | None = No
     """``sides`` gives a component of each right side at the Gauss nodes. An operator by itself has none."""
     if (count := blocks.components) == 1 or not len(scale := blocks.scale(GAUSS).log2):
         return BlockSystem(blocks)
-    entries = magnitudes(blocks.block(GAUSS, GAUSS)).log2 + scale[:, None] - scale
-    sizes = np.logaddexp2.reduce(entries.reshape(count, -1, count, len(scale) // count), axis=3).max(axis=1)
+    sizes = _norms(blocks, scale)
     radius = _cycle_mean(sizes)
     if sides:
         weights = scale[: len(scale) // count]
@@ -38,8 +37,21 @@ def balanced(blocks: Blocks, sides: Callable[[int], Sequence[Array]] | None = No
     return BlockSystem(blocks, None if is_even else Magnitudes(units))
 
 
+def _norms(blocks: Blocks, scale: Array) -> Array:
+    """m, as logarithms."""
+    count = blocks.components
+    if matrix := blocks.bordered:
+        owners = np.concatenate([np.repeat(range(count), len(blocks.theta(part)) // count) for part in PARTS])
+        sums = np.array([magnitudes(matrix.moduli(1.0 * (owners == k))).log2 for k in range(count)])
+        return np.array([sums[:, owners == k].max(axis=1) for k in range(count)])
+    entries = magnitudes(blocks.block(GAUSS, GAUSS)).log2 + scale[:, None] - scale
+    return np.asarray(
+        np.logaddexp2.reduce(entries.reshape(count, -1, count, len(scale) // count), axis=3).max(axis=1)
+    )
+
+
 def _cycle_mean(sizes: Array) -> float:
-    """Logarithms, as all that follow."""
+    """Logarithms too, as all that follow."""
     paths, means = sizes, []
     for length in range(1, len(sizes) + 1):
         means.append(np.diag(paths).max() / length)

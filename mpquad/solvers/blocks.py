@@ -107,7 +107,9 @@ class BlockSystem:
 
     def _factored(self, parts: tuple[int, ...], with_theta: bool) -> Factors:
         phi, stages = partial(self.phi, parts, parts, with_theta), self._blocks.stages
-        bordered = self._blocks.bordered if parts == PARTS and with_theta and not self._is_scaled else None
+        bordered = self._blocks.bordered if parts == PARTS and with_theta else None
+        if bordered and self._is_scaled:
+            bordered = bordered.scaled(np.concatenate([self.scale(part) for part in PARTS]))
         if stages and parts == PARTS:
             return CausalFactors(bordered or Dense(phi(), stages, self.system), self.system)
         if bordered:

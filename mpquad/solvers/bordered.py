@@ -1,7 +1,7 @@
 """A matrix that is block Toeplitz on the panels that are *slots* of a grid, and dense on a few others."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -53,6 +53,46 @@ class Bordered:
         """No sum is needed in a cell without a slot."""
         parts = [theta, toeplitz.zero, *(each for own in border.values() for each in own)]
         self.dtype = np.result_type(*{own.dtype for own in parts})
+
+    @classmethod
+    def stacked(
+        cls, grid: "Sequence[Sequence[Bordered]]", stages: Sequence[Array], theta: Array
+    ) -> "Bordered":
+        """Of a system, whose unknowns are ordered by parts, and within those by components."""
+        first = grid[0][0]
+
+        def whole(of: "Callable[[Bordered], Array]") -> Array:
+            """Its last two axes run over the nodes of one panel each."""
+            found = [[of(own) for own in row] for row in grid]
+            (rows, columns), count = found[0][0].shape[-2:], len(grid)
+            return np.asarray(np.block(found)[..., _by_parts(rows, count), :][..., _by_parts(columns, count)])
+
+        def border(k: int) -> list[Array]:
+            size = len(first.stages[k])
+            rows = [np.block([[own.border[k][j] for own in row] for row in grid]) for j in (0, 1)]
+            columns = whole(lambda own: own.border[k][2].reshape(len(first.cells), -1, size))
+            return [*(own[_by_parts(size, len(grid))] for own in rows), np.concatenate(columns)]
+
+        diagonals = {0, *(d for row in grid for own in row for d in own.toeplitz.blocks)}
+        blocks = {d: whole(partial(lambda d, own: own.toeplitz.block(d), d)) for d in diagonals}
+        toeplitz = Toeplitz(blocks, first.system)
+        return cls(
+            first.system, stages, first._cell_of, theta, toeplitz, {k: border(k) for k in first.border}
+        )
+
+    def scaled(self, scale: Array) -> "Bordered":
+        """For the unknowns times this, which is the same in all slots."""
+        own = scale[self.in_slots[0]]
+        blocks = {d: self.toeplitz.block(d) * own[:, None] for d in (0, *self.toeplitz.blocks)}
+        border = {
+            k: [
+                *(each * scale[self.stages[k], None] for each in rows),
+                columns * scale[self.in_slots.ravel(), None],
+            ]
+            for k, (*rows, columns) in self.border.items()
+        }
+        theta = self.system.settled(self.theta / scale)
+        return Bordered(self.system, self.stages, self._cell_of, theta, Toeplitz(blocks, self.system), border)
 
     def on_grid(self, vector: Array, length: int = 0) -> Array:
         """With a row for each cell, which is 0 where there is no slot."""
@@ -150,3 +190,8 @@ class Bordered:
             solution[own], done = solve(k, sides[cell]), cell
             x[cell] = coefficients[own] = solution[own] * self.theta[own]
         return solution
+
+
+def _by_parts(size: int, count: int) -> Array:
+    """The order of a panel's unknowns, if each of ``count`` components has its ``size`` nodes in turn."""
+    return np.argsort(np.tile(np.arange(size) >= size // 2, count), kind="stable")

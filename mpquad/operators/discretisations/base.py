@@ -97,6 +97,8 @@ class Discretisation(ABC):
 
     def own_blocks(self) -> list[Array]:
         """Of each panel with itself, with θ, in doubles. Equal ones may be the same array."""
+        if self.bordered:
+            return self.bordered.in_doubles.diagonal()
 
         def block(own: Sequence[slice | Array], i: int, j: int) -> Array:
             return as_doubles(self.block(i, j)[own[i]][:, own[j]]) * as_doubles(self.theta(j)[own[j]])

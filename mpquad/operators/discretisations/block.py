@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mpquad.arithmetic.magnitudes import Magnitudes
+from mpquad.arithmetic.parts import PARTS
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite
 from mpquad.kernels.kernel import KernelMatrix
@@ -14,6 +15,7 @@ from mpquad.kernels.structure import Structure
 from mpquad.kernels.support import Window
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.discretisations.rows import Rows, StackedRows
+from mpquad.solvers.bordered import Bordered
 
 
 class BlockOperator(Discretisation):
@@ -46,6 +48,12 @@ class BlockOperator(Discretisation):
 
     def _stacked(self, rows_of: Callable[[Discretisation], Rows]) -> Rows:
         return StackedRows(self.columns, [list(map(rows_of, row)) for row in self._entries])
+
+    @cached_property
+    def bordered(self) -> Bordered | None:
+        grid = [[own for entry in row if (own := entry.bordered)] for row in self._entries]
+        theta = np.concatenate([self.theta(part) for part in PARTS])
+        return Bordered.stacked(grid, self.columns.places, theta) if grid[0] else None
 
     @property
     def growths(self) -> list[float]:

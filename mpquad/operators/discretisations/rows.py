@@ -6,7 +6,7 @@ Its *defect* on f is that sum less the Gauss rule's. Every error estimate is the
 times what the task at hand makes of such a change.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
 from itertools import chain
 from typing import TypeVar, cast
@@ -17,7 +17,7 @@ from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes, weighted_larges
 from mpquad.arithmetic.matrices import Strips
 from mpquad.arithmetic.parts import COMPANION, GAUSS, PARTS, Values, joined, slices
 from mpquad.arithmetic.types import Array
-from mpquad.meshes.mesh import Mesh
+from mpquad.meshes.mesh import Mesh, has_slots
 
 T = TypeVar("T")
 
@@ -153,22 +153,50 @@ class StackedRows(Rows):
         cuts = {part: slices(len(rows._columns.theta(part)) for rows in self._grid[0]) for part in values}
         return [{part: values[part][cuts[part][k]] for part in values} for k in range(len(self._grid[0]))]
 
+    def _each(self, values: Values, of_entry: Callable[[Rows, Values], T]) -> Iterator[list[T]]:
+        """Row by row."""
+        operands = self._once(values, "operands", self._operands)
+        return (list(map(of_entry, row, operands)) for row in self._grid)
+
     def times(self, coefficients: Values) -> Array:
         operands = self._operands(coefficients)
         sums = (reduce(np.add, (rows.times(v) for rows, v in zip(row, operands))) for row in self._grid)
         return np.concatenate(list(sums))
 
+    def size_of_terms(self, coefficients: Values) -> Magnitudes:
+        sizes = self._each(coefficients, lambda rows, v: rows.size_of_terms(v).log2)
+        return Magnitudes(np.concatenate(list(map(np.logaddexp2.reduce, sizes))))
+
+    def _defect(self, values: Values) -> Array:
+        defects = self._each(values, lambda rows, v: rows.defect(v))
+        return self._columns.mesh.system.settled(np.concatenate([reduce(np.add, own) for own in defects]))
+
+    def largest_defects(self, values: Values, u: Magnitudes) -> Magnitudes:
+        return self._largest(values, u, "largest_defects")
+
+    def largest_sums(self, values: Values, u: Magnitudes) -> Magnitudes:
+        return self._largest(values, u, "largest_sums")
+
+    def _largest(self, values: Values, u: Magnitudes, name: str) -> Magnitudes:
+        """On slots, of each entry by itself."""
+        if not has_slots(self._columns.mesh.panels):
+            return cast(Magnitudes, getattr(super(), name)(values, u))
+        operands, weights = self._operands(values), map(Magnitudes, np.split(u.log2, len(self._grid)))
+        found = (
+            getattr(rows, name)(v, own)
+            for row, own in zip(self._grid, weights)
+            for rows, v in zip(row, operands)
+        )
+        return cast(Magnitudes, reduce(Magnitudes.at_least, found))
+
     def sums(self, values: Values, part: int) -> list[Array]:
         return self._by_panel(values, lambda rows, v: rows.sums(v, part))
 
     def _defects(self, values: Values) -> list[Array]:
-        return self._by_panel(values, lambda rows, v: rows._defects(v))
+        return self._by_panel(values, lambda rows, v: rows.defects(v))
 
     def _by_panel(self, values: Values, of_entry: Callable[[Rows, Values], list[Array]]) -> list[Array]:
-        operands = self._operands(values)
-
-        def of_row(row: Sequence[Rows]) -> Iterable[Array]:
-            found = list(map(of_entry, row, operands))
+        def of_row(found: list[list[Array]]) -> Iterable[Array]:
             return map(partial(reduce, np.add), zip(*found)) if self._have_all_panels else chain(*found)
 
-        return list(map(np.concatenate, zip(*map(of_row, self._grid))))
+        return list(map(np.concatenate, zip(*map(of_row, self._each(values, of_entry)))))

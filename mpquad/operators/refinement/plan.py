@@ -53,7 +53,7 @@ class Plan:
 
     @property
     def most_nodes(self) -> int:
-        return self.survey.goal.most_nodes(self.system, has_slots(self.panels))
+        return self.survey.most_nodes(self.system, has_slots(self.panels))
 
     @property
     def is_text(self) -> bool:
@@ -83,13 +83,16 @@ class Plan:
 
     @property
     def fits(self) -> bool:
-        if not self.survey.repeats:
+        if not has_slots(self.panels):
             return self.nodes <= self.most_nodes
-        goal, others = self.survey.goal, [each for each in self.panels if not has_slots([each])]
+        goal, components = self.survey.goal, len(self.survey.operator.kernel.entries)
+        others = [each for each in self.panels if not has_slots([each])]
         # The blocks are held as they are, and in the form that products take.
-        is_held = 2 * entry_count(self.panels) * goal.matrix_bytes(1) <= MAX_MATRIX_BYTES
+        is_held = 2 * entry_count(self.panels) * goal.matrix_bytes(components) <= MAX_MATRIX_BYTES
         return (
-            self.nodes <= self.most_nodes and node_count(others) <= goal.most_nodes(self.system) and is_held
+            self.nodes <= self.most_nodes
+            and node_count(others) <= self.survey.most_nodes(self.system)
+            and is_held
         )
 
     def enlarged(self) -> list[RatedPanel]:
@@ -181,7 +184,7 @@ def first_plan(survey: Survey, demands: Demands, method: Method = _DIRECT) -> Pl
 
 
 def _mesher(survey: Survey, demands: Demands, wanted: float, system: System) -> Mesher:
-    measure, most, rest = survey.operator.measure, survey.goal.most_nodes(system), None
+    measure, most, rest = survey.operator.measure, survey.most_nodes(system), None
     if survey.operator.without_atoms or not survey.atoms:
         rest = mesher_for(survey.rest, survey.structure, demands, wanted, most, system, survey.repeats)
         if not survey.atoms:

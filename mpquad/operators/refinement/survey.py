@@ -60,20 +60,17 @@ class Survey:
         sides: Sequence[Function] = (),
         repeats: bool = False,
     ) -> "Survey":
-        system, components = first_system(goal.precision), len(operator.kernel.entries)
+        system = first_system(goal.precision)
         if not repeats and goal.max_nodes and goal.matrix_bytes(goal.max_nodes) > MAX_MATRIX_BYTES:
             raise LimitError(
                 f"max_nodes = {goal.max_nodes:,} allows a matrix above the limit of "
                 f"{MAX_MATRIX_BYTES / 1e9} GB"
             )
-        fitting = math.isqrt(MAX_MATRIX_BYTES // goal.matrix_bytes(components))
-        if components > 1 and fitting < goal.most_nodes(system):
-            goal = replace(goal, max_nodes=fitting)
         with system.active():
             window = operator.support.window(goal.domain)
         system = _telling_apart(window, system, operator, sides, goal)
         with system.active():
-            tolerance, most = goal.tolerance * level, goal.most_nodes(system) // 2
+            tolerance, most = goal.tolerance * level, _most_dense(goal, operator, system) // 2
             goal = replace(goal, gains=goal.gains or _first_gains(operator, window, system))
             gains = iter(goal.gains)
             weighted = replace(operator, kernel=operator.kernel.mapped(lambda own: own.times(next(gains))))
@@ -82,9 +79,14 @@ class Survey:
             structure = _searched(structure_of, rest, window, tolerance, system)
         return cls(operator, goal, level, system, window, structure, atoms, rest, repeats=repeats)
 
+    def most_nodes(self, system: System, has_slots: bool = False) -> int:
+        return (
+            self.goal.most_nodes(system, True) if has_slots else _most_dense(self.goal, self.operator, system)
+        )
+
     @cached_property
     def finder(self) -> FeatureFinder:
-        tolerance, most = self.goal.tolerance * self.level, self.goal.most_nodes(self.system, self.repeats)
+        tolerance, most = self.goal.tolerance * self.level, self.most_nodes(self.system, self.repeats)
         with self.system.active():
             level = min(self.unit or self.level << Refining.USUAL_OCTAVES, Magnitude.ONE)
             return _searched(
@@ -174,6 +176,12 @@ def _searched(search: Callable[..., T], operator: IntegralOperator, *arguments: 
         lambda: (search, *kernels, operator.measure.identity(), operator.is_causal, arguments),
         lambda: search(operator, *arguments),
     )
+
+
+def _most_dense(goal: Goal, operator: IntegralOperator, system: System) -> int:
+    """The nodes of a matrix that fits the memory, too."""
+    fitting = math.isqrt(MAX_MATRIX_BYTES // goal.matrix_bytes(len(operator.kernel.entries)))
+    return min(goal.most_nodes(system), fitting)
 
 
 def _telling_apart(

@@ -68,9 +68,6 @@ class RepeatingIntegration(Discretisation):
     def bordered(self) -> Bordered:
         return self._at_nodes.matrix
 
-    def own_blocks(self) -> list[Array]:
-        return self.bordered.in_doubles.diagonal()
-
     @cached_property
     def _at_nodes(self) -> "_AtNodes":
         strips, is_even = self._strips, self.structure.mirror is not None

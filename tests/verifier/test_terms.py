@@ -247,6 +247,11 @@ def test_a_wrong_pair_of_a_symmetric_kernel(number, function):
     assert balls(equation(COSINES), (number, function))[0].contains(1)
 
 
+def found_with(stated, values, candidates, residuals):
+    ground = eigenvalues.Groundwork(stated, len(values), aim(60), plenty())
+    return eigenvalues._Found(stated, values, candidates, residuals, arb(1), plenty(), ground)
+
+
 def test_kahans_radius_and_the_part_outside_the_eigenspace():
     group = eigenvalues._Group([0], arb(0), arb(0.4), arb(0.1))
     assert group.ball.contains(0.4) and group.sharpened(arb(1)).contains((0.1 + 0.16) / 0.85)
@@ -255,11 +260,7 @@ def test_kahans_radius_and_the_part_outside_the_eigenspace():
 def test_the_error_of_a_residual_is_of_first_order():
     stated = equation(1)
     candidate, residual = Candidate(stated, [curve(1)]), [[Image(UNIT, NOTHING, arb(1e-3))]]
-    assert (
-        eigenvalues._Found(stated, [acb(1)], [candidate], [residual], arb(1), plenty())
-        .self_adjoint()[0]
-        .contains(1.0009)
-    )
+    assert found_with(stated, [acb(1)], [candidate], [residual]).self_adjoint()[0].contains(1.0009)
 
 
 def test_close_numbers_share_a_ball():
@@ -269,20 +270,12 @@ def test_close_numbers_share_a_ball():
     assert all(ball.contains(1) and ball.contains(value("1 - 10^-3")) for ball in found)
     exact = [Candidate(stated, [curve(text)]) for text in ("1", "cos(pi*x)")]
     residuals = [[[Image(UNIT, NOTHING, arb(0))]]] * 2
-    assert (
-        eigenvalues._Found(stated, [acb(1), acb(0.999)], exact, residuals, arb(1), plenty())
-        ._group([0, 1])
-        .rho
-        > 9e-4
-    )
+    assert found_with(stated, [acb(1), acb(0.999)], exact, residuals)._group([0, 1]).rho > 9e-4
 
 
 def test_the_bound_of_the_next_eigenvalue():
     stated = equation("1 + cos(12*pi*x)*cos(12*pi*y)/100")
-    ground = eigenvalues.Groundwork(stated, 1, aim(60), plenty())
-    found = eigenvalues._Found(
-        stated, [acb(1)], [Candidate(stated, [curve(1)])], [], arb(1), plenty(), ground
-    )
+    found = found_with(stated, [acb(1)], [Candidate(stated, [curve(1)])], [])
     assert 0.005 <= found._bound_of_rest(arb(1)) < 0.1
     assert eigenvalues._sharp_norm(acb_mat([[arb(1, 0.5)]])) >= 1.5
 

@@ -84,7 +84,8 @@ def steep_parts(node: Node | None) -> Iterator[Node]:
     """The outermost ones that are no polynomials in f."""
     if node is None or not holds_f(node) or not node.args:
         return
-    if node.op in ("add", "mul", "neg") or (node.op == "when" and not holds_f(node.args[0])):
+    is_product = node.op == "pow" and (node.args[1].equals(2) or node.args[1].equals(3))
+    if is_product or node.op in ("add", "mul", "neg") or (node.op == "when" and not holds_f(node.args[0])):
         for arg in node.args:
             yield from steep_parts(arg)
     else:

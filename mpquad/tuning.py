@@ -311,7 +311,9 @@ class Resolving:
 class Products:
     """How is a kernel integrated across a line on which it breaks or peaks?"""
 
-    RATIO = 4  # of the pieces of an auxiliary rule: a Gauss node then gains 3.2 bits
+    RATIO = 4  # of a level of an auxiliary rule: a Gauss node on it gains 3.2 bits
+    LEVELS_A_PIECE = 8  # longer pieces save no more nodes, and their Gauss rules take long
+    NODES_A_LEVEL = 0.3  # more in a piece, for each node of a plain one, to gain as many bits
     NODES_A_UNIT = 0.45  # of u in a singular piece, for each node of a plain one, to gain as many bits
     LEAST_SINGULAR_SIZE = 16  # so that a cap with few nodes does not limit its rows
     NEAR = 0.5  # of a panel: a line further away leaves its own rule those 3.2 bits a node

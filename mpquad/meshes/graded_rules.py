@@ -1,12 +1,14 @@
 """Auxiliary rules on (0, 1) that crowd at 0, where a kernel is narrow or singular.
 
-They are made of Gauss rules on (1/4, 1), (1/16, 1/4) and so on. The innermost piece of a singular kernel is
-curved, as in ``maps``.
+A *level* is a factor of 4 in t. A piece spans several of them with one Gauss rule in log t. The innermost
+piece has one in asinh t instead (after Johnston and Elliott), or is curved as in ``maps`` if the kernel is singular.
 """
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -44,16 +46,25 @@ def reference(order: int, system: System) -> Lagrange:
     return cached(("reference", order, system), build, 4 * order**2, system.bits)
 
 
+class _Piece(NamedTuple):
+    top: int
+    levels: int
+    depth: int | None
+    """None unless it is the innermost."""
+
+
 class Graded:
-    """With ``size`` nodes a piece, for ``order`` reference nodes.
+    """As good as ``size`` nodes on each level, for ``order`` reference nodes.
 
     ``depth`` is 0, or the octaves that a singular innermost piece spans.
     """
 
     def __init__(self, size: int, levels: int, depth: int, order: int, system: System) -> None:
         self._size, self._order, self._system = size, order, system
-        self._kinds = [*((level, None) for level in range(levels)), (levels, depth)]
-        self._pieces = [_piece(size, *kind, system) for kind in self._kinds]
+        cuts = [*range(0, levels, Products.LEVELS_A_PIECE), *([levels] if depth or not levels else [])]
+        self._kinds = [_Piece(top, low - top, None) for top, low in pairwise(cuts)]
+        self._kinds.append(_Piece(cuts[-1], levels - cuts[-1], depth))
+        self._pieces = [_piece(size, kind, system) for kind in self._kinds]
         self.points, self.weights = map(np.concatenate, zip(*self._pieces))
 
     def at_reference(self, terms: Array) -> Array:
@@ -65,22 +76,34 @@ class Graded:
         return self._times(terms, "powers", lambda t: powers(1 - t, self._order), current_bits())
 
     def _times(self, terms: Array, name: str, at: Callable[[Array], Array], bits: int) -> Array:
-        def matrix(kind: tuple[int, int | None], t: Array) -> Multiplier:
+        def matrix(kind: _Piece, t: Array) -> Multiplier:
             key = name, self._size, kind, self._order, self._system
             return cached(key, lambda: self._system.matrix(at(t)), 2 * len(t) * self._order, bits)
 
         return stacked_product(terms, [matrix(kind, t) for kind, (t, _) in zip(self._kinds, self._pieces)])
 
 
-def _piece(size: int, level: int, depth: int | None, system: System) -> tuple[Array, Array]:
+def _piece(size: int, kind: _Piece, system: System) -> tuple[Array, Array]:
     def build() -> tuple[Array, Array]:
-        t, weights = _singular(size, depth, system) if depth else gauss_nodes(size, system)
-        if depth is None:
-            t, weights = (1 + t * (Products.RATIO - 1)) / Products.RATIO, weights * (1 - 1 / Products.RATIO)
-        scale = system.number(arb(Products.RATIO) ** -level)
+        if kind.levels:
+            t, weights = _stretched(size, kind.levels, kind.depth is not None, system)
+        else:
+            t, weights = _singular(size, kind.depth, system) if kind.depth else gauss_nodes(size, system)
+        scale = system.number(arb(Products.RATIO) ** -kind.top)
         return system.settled(t * scale), system.settled(weights * scale)
 
-    return cached(("graded", size, level, depth, system), build, 6 * size, system.bits)
+    return cached(("graded", size, kind, system), build, 6 * size, system.bits)
+
+
+def _stretched(size: int, levels: int, reaches_zero: bool, system: System) -> tuple[Array, Array]:
+    """t = sinh(L u) / sinh L, or else exp(-L u), with a Gauss rule in u."""
+    length = system.number(arb(Products.RATIO).log() * levels)
+    u, weights = gauss_nodes(ladder(size * (1 + Products.NODES_A_LEVEL * (levels + reaches_zero - 1))), system)
+    u, weights = u * length, weights * length
+    if reaches_zero:
+        top = np.sinh(np.array([length]))
+        return np.sinh(u) / top, weights * np.cosh(u) / top
+    return np.exp(-u), weights * np.exp(-u)
 
 
 def _singular(size: int, depth: int, system: System) -> tuple[Array, Array]:

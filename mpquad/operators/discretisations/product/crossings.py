@@ -220,13 +220,14 @@ class Crossings:
         levels = np.ceil(
             np.clip(np.nan_to_num(octaves - 1), 0, 4 * system.bits) / math.log2(Products.RATIO)
         ).astype(int)
-        if system.is_float:  # a batch costs more than a few levels
-            levels = np.where(
-                levels <= Products.RATIO, levels[levels <= Products.RATIO].max(initial=0), levels.max()
-            )
+        # A batch costs more than a few levels.
+        if system.is_float:
+            classes = levels // (Products.RATIO + 1) > 0
+        else:
+            classes = np.ceil(levels / Products.LEVELS_A_PIECE).clip(min=1)
         sides = [np.where((gap > 0) | ((gap == 0) & (side < 0)), -1, 1) for gap in apart]
         for key, chosen in _grouped(
-            np.arange(len(rows)), [levels, to_end, from_end & to_end, on_line, *sides]
+            np.arange(len(rows)), [classes, to_end, from_end & to_end, on_line, *sides]
         ):
             yield Segment(
                 rows[chosen],
@@ -236,7 +237,7 @@ class Crossings:
                 length[chosen],
                 line if compare(line.slope, 0) else None,
                 key[4:],
-                key[0],
+                int(levels[chosen].max()),
                 line.power(side) if key[3] else None,
                 end if key[1] else None,
                 bool(key[2]),

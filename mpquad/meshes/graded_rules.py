@@ -98,7 +98,9 @@ def _piece(size: int, kind: _Piece, system: System) -> tuple[Array, Array]:
 def _stretched(size: int, levels: int, reaches_zero: bool, system: System) -> tuple[Array, Array]:
     """t = sinh(L u) / sinh L, or else exp(-L u), with a Gauss rule in u."""
     length = system.number(arb(Products.RATIO).log() * levels)
-    u, weights = gauss_nodes(ladder(size * (1 + Products.NODES_A_LEVEL * (levels + reaches_zero - 1))), system)
+    # No ladder, which could give the two auxiliary rules the same nodes.
+    count = math.ceil(size * (1 + Products.NODES_A_LEVEL * (levels + reaches_zero - 1)))
+    u, weights = gauss_nodes(count, system)
     u, weights = u * length, weights * length
     if reaches_zero:
         top = np.sinh(np.array([length]))

@@ -314,7 +314,7 @@ class Products:
     RATIO = 4  # of a level of an auxiliary rule: a Gauss node on it gains 3.2 bits
     LEVELS_A_PIECE = 8  # longer pieces save no more nodes, and their Gauss rules take long
     NODES_A_LEVEL = 0.3  # more in a piece, for each node of a plain one, to gain as many bits
-    NODES_A_UNIT = 0.45  # of u in a singular piece, for each node of a plain one, to gain as many bits
+    NODES_A_UNIT = 0.55  # of u in a singular piece, for each node of a plain one, to gain as many bits
     LEAST_SINGULAR_SIZE = 16  # so that a cap with few nodes does not limit its rows
     NEAR = 0.5  # of a panel: a line further away leaves its own rule those 3.2 bits a node
     AUXILIARY_SHARE = 1.2  # of m, as a node of a piece gains fewer bits than one of a panel
@@ -327,6 +327,7 @@ class Products:
     NARROW = 16  # times narrower than the support, a peak costs less as a line than under plain rules
     MOST_LINES = 12  # more cost more than they save
     NODES_AN_IMAGE = 40  # of max_nodes, for each point to which a line passes on a kink
+    MOST_ROOT = 12  # in a higher root of the distance, f needs more nodes than on a graded mesh
     CURVED_LENGTH = 1.3  # in u: the strip of analyticity is π/2 wide, so a node gains two bits
     LAYER_OCTAVES = 3  # of one panel, on the way down to a narrow kernel's boundary layer
     ROOM = 2  # a curved panel's reach over its width, which puts its outer end at u = 0

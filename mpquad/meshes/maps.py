@@ -4,7 +4,8 @@ A curved panel is linear in u, where the offset is
 
     d = R / (1 + exp(π sinh u))    on the way to a singular origin,      d = R exp(π sinh u)    on a tail.
 
-Powers and logarithms of d are analytic in u, and a few panels reach d = 1e-100.
+Powers and logarithms of d are analytic in u, and a few panels reach d = 1e-100. A curved panel with
+a *root* q is linear in |d|^(1/q) instead, and may end at its origin.
 """
 
 import math
@@ -18,8 +19,8 @@ from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, working
 from mpquad.arithmetic.scalars import midpoints, real_ball, to_fraction
 from mpquad.arithmetic.systems import Balls, System
-from mpquad.arithmetic.types import Array
-from mpquad.formulas.values.constants import Finite, ball_of, distance, mapped
+from mpquad.arithmetic.types import Array, Scalar
+from mpquad.formulas.values.constants import Finite, ball_of, compare, distance, mapped
 from mpquad.meshes.panels import Edge, Panel, dyadic_near
 
 
@@ -31,6 +32,7 @@ class AnchoredPanel(Panel):
     is_outward: bool = False
     is_cap: bool = False
     """The last bit at a singular end, or the rest of a tail: it is made negligible, and not resolved."""
+    root: int = 1
 
     @property
     def is_plain(self) -> bool:
@@ -81,6 +83,13 @@ def is_cap(panel: Panel) -> bool:
     return isinstance(panel, AnchoredPanel) and panel.is_cap
 
 
+def rooted_side(panel: Panel) -> int | None:
+    """The end of a panel with a root that is its origin, if one is."""
+    if not isinstance(panel, AnchoredPanel) or panel.root == 1:
+        return None
+    return next((side for side in (0, 1) if not compare(panel.anchor(side), panel.origin)), None)
+
+
 class PanelMap:
     """The map from a panel's t to offsets, in steps that do not cancel. Use it inside ``system.active()``."""
 
@@ -92,7 +101,11 @@ class PanelMap:
         )
         self._width = system.number(panel.width())
         self.is_curved = is_curved(panel)
-        if isinstance(panel, AnchoredPanel) and panel.reach is not None:
+        self._root = panel.root if isinstance(panel, AnchoredPanel) else 1
+        if self._root > 1:
+            self._sign = system.number(1 if self.ends.sum() > 0 else -1)
+            self._length = np.diff(self._roots(self.ends))
+        elif isinstance(panel, AnchoredPanel) and panel.reach is not None:
             self._reach, self._kappa = system.vector([real_ball(panel.reach)]), int(not panel.is_outward)
             self._pi = system.number(-arb.pi() if panel.is_outward else arb.pi())
             powers = self._state(self.ends)[3]
@@ -105,6 +118,17 @@ class PanelMap:
         cosh = np.sqrt(1 + sinh * sinh)
         return v, sinh, cosh, sinh + cosh
 
+    def _roots(self, d: Array) -> Array:
+        return self._system.settled(np.abs(self._system.settled(d)) ** (self._system.number(1) / self._root))
+
+    def _secant(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """(b^q - a^q) / (b - a), and b^(q - 1)."""
+        total, power = a + b, b
+        for _ in range(self._root - 2):
+            power = power * b
+            total = total * a + power
+        return total, power
+
     def _rest(self, d: Array) -> Array:
         """On a tail, the distance in t from the infinite end."""
         return np.asarray(
@@ -113,16 +137,14 @@ class PanelMap:
 
     def step(self, d: Array, tau: Array) -> tuple[Array, Array, Array]:
         """From the offset d by tau in t: the new offset, the change, and dx/dt there."""
+        if self._root > 1:
+            start, rise = self._roots(d), tau * self._length
+            stop = start + rise
+            secant, power = self._secant(start, stop)
+            power = power * self._sign
+            return power * stop, secant * rise * self._sign, power * (self._length * self._root)
         if self.is_curved:
-            v0, _, _, power0 = self._state(d)
-            grown = np.expm1(tau * self._length)
-            power = power0 * (1 + grown)
-            inverse = 1 / power
-            rise = grown * (power0 + inverse) * (self._pi / 2)
-            v = v0 * np.exp(rise)
-            new = self._reach / (v + 1 if self._kappa else v)
-            slope = new * v * (power + inverse) * (self._length * self._pi / self._reach / -2) * new
-            return new, new * np.expm1(rise) * (d * v0 / -self._reach), slope
+            return self._curved_step(d, tau)
         if self._panel.open_side is None:
             change = tau * self._width
             return d + change, change, np.array([self._width])
@@ -131,8 +153,24 @@ class PanelMap:
         change = tau / rest * (self._width / rest0)
         return d + change, change, self._width / (rest * rest)
 
+    def _curved_step(self, d: Array, tau: Array) -> tuple[Array, Array, Array]:
+        v0, _, _, power0 = self._state(d)
+        one, half_pi = self._system.number(1), self._pi / 2
+        grown = np.expm1(tau * self._length)
+        power = power0 + power0 * grown
+        inverse = one / power
+        rise = grown * (power0 + inverse) * half_pi
+        ratio, excess = _exponentials(rise, one)
+        v = v0 * ratio
+        new = self._reach / (v + one if self._kappa else v)
+        slope = new * v * (power + inverse) * (self._length * half_pi / -self._reach) * new
+        return new, new * excess * (d * v0 / -self._reach), slope
+
     def span(self, start: Array, stop: Array, change: Array) -> Array:
         """The step in t between two offsets, whose difference is ``change``."""
+        if self._root > 1:
+            secant = self._secant(self._roots(start), self._roots(stop))[0]
+            return np.asarray(change / np.where(secant > 0, secant, self._sign) / (self._length * self._sign))
         if self.is_curved:
             (v0, sinh0, cosh0, power0), (v1, sinh1, cosh1, _) = self._state(start), self._state(stop)
             ratio = self._system.settled(-(change / stop) * (self._reach / (start * v0)))
@@ -145,3 +183,13 @@ class PanelMap:
         rest, is_endless = self._rest(start), np.abs(stop) == math.inf
         to_end = rest if self._panel.open_side else -rest
         return np.where(is_endless, to_end, change * rest * self._rest(stop) / self._width)
+
+
+def _exponentials(x: Array, one: Scalar) -> tuple[Array, Array]:
+    """exp x and exp x - 1. For balls, either gives the other where that loses only a few bits."""
+    if x.dtype != object:
+        return np.exp(x), np.expm1(x)
+    values = np.exp(x)
+    excess, is_small = values - one, np.abs(x.astype(float)) < 1 / 16
+    excess[is_small] = np.expm1(x[is_small])
+    return values, excess

@@ -28,7 +28,7 @@ from mpquad.formulas.tree import Node
 from mpquad.formulas.values.constants import ORDERED, Finite, ball_of, compare, distance, mapped, place
 from mpquad.kernels.support import Window
 from mpquad.meshes.domains import Domain
-from mpquad.meshes.maps import is_curved, origin_of
+from mpquad.meshes.maps import is_curved, origin_of, rooted_side
 from mpquad.meshes.panels import Edge, merged_edges
 from mpquad.meshes.piecewise import ChebyshevSeries, Piecewise, Point, Span, chebyshev_points
 from mpquad.operators.discretisations.rows import Rows
@@ -97,9 +97,8 @@ class Fit(Piecewise):
 
     @cached_property
     def _first(self) -> list[_Candidate]:
-        curved = [
-            rules.panel for rules in self._answer.interpolant.discrete.mesh.panels if is_curved(rules.panel)
-        ]
+        panels = (rules.panel for rules in self._answer.interpolant.discrete.mesh.panels)
+        curved = [panel for panel in panels if is_curved(panel) and rooted_side(panel) is None]
 
         def candidate(left: Edge, right: Edge) -> _Candidate:
             assert not isinstance(left.point, float) and not isinstance(right.point, float)

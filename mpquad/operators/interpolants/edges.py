@@ -18,7 +18,7 @@ from mpquad.arithmetic.types import Array, Scalar
 from mpquad.formulas.values.constants import ball_of
 from mpquad.inputs.functions import Function
 from mpquad.kernels.bridged import Bridged
-from mpquad.meshes.maps import PanelMap, is_cap, is_curved
+from mpquad.meshes.maps import PanelMap, is_cap, is_curved, rooted_side
 from mpquad.meshes.panel_rules import PanelRules
 from mpquad.operators.discretisations.base import Discretisation
 from mpquad.operators.interpolants.interpolant import Smooth
@@ -79,7 +79,7 @@ def _gaps(discrete: Discretisation) -> Iterator[_Gap]:
         if growth or not len(rules.nodes(GAUSS).x) or is_cap(rules.panel):
             continue
         for side, end in enumerate(edge.point for edge in rules.panel.edges):
-            if isinstance(end, float):
+            if isinstance(end, float) or side == rooted_side(rules.panel):
                 continue
             edge = system.number(ball_of(end))
             width = rules.nodes(COMPANION).x[-side] - edge
@@ -124,7 +124,8 @@ def _extrapolation(rules: PanelRules, system: System, side: int, nodes: Array, p
     if is_curved(panel):
         panel_map = PanelMap(panel, system)
         end = panel_map.ends[side : side + 1]
-        nodes, points = (panel_map.span(end, end + offsets, offsets) for offsets in (nodes, points))
+        nodes = np.concatenate([rules.in_t(part) for part in PARTS]) - side
+        points = panel_map.span(end, end + points, points)
     if panel.is_tail:
         nodes, points = (
             abs(offsets) / (abs(offsets) + system.vector([panel.width()])) for offsets in (nodes, points)

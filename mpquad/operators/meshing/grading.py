@@ -29,6 +29,8 @@ class Grading:
     """Bits."""
     deepest: int
     """The largest k that the arithmetic allows."""
+    roots: tuple[int, int] = 1, 1
+    """At a left end and at a right one. Above 1, one panel with that root is tried in place of all those."""
 
     def graded(self, panel: Panel, breaks: Sequence[Break], caps_tails: bool = False) -> list[AnchoredPanel]:
         """A panel whose ends alone are breaks. One that needs grading at both ends is halved."""
@@ -38,7 +40,13 @@ class Grading:
             origin = _nearest(panel, breaks)
             return [AnchoredPanel(*panel.edges, panel.scale, origin, is_cap=panel.is_tail and caps_tails)]
         if len(sides) == 1 and panel.edges[1 - sides[0]].exponent == 0:
-            return towards(panel, sides[0], *depths[sides[0]])
+            side, (narrow, deep) = sides[0], depths[sides[0]]
+            edge = panel.edges[side]
+            # A singularity just beyond the end would bring logarithms.
+            is_alone = math.isinf(_layer(breaks, edge, side).order) and edge.exponent == 0
+            if self.roots[side] > 1 and is_alone and not narrow:
+                return [replace(_curved(panel, side), root=self.roots[side])]
+            return towards(panel, side, narrow, deep)
         middle = mapped(mapped(panel.anchor(0), Fraction(1), panel.anchor(1)), Fraction(1, 2), Fraction(0))
         return [
             each for half in panel.halves(Edge(middle, is_given=False)) for each in self.graded(half, breaks)
@@ -46,23 +54,30 @@ class Grading:
 
     def _depths(self, panel: Panel, side: int, breaks: Sequence[Break]) -> tuple[float, float]:
         """The k of the layer at one end, and that of its cap; 0 for what it does not have."""
-        point = panel.edges[side].point
-        layer = next((each.layers[1 - side] for each in breaks if not compare(each.point, point)), Layer())
+        layer = _layer(breaks, panel.edges[side], 1 - side)
         narrow = magnitude(panel.width()).bits_above(layer.width) + 1
         narrow = narrow if narrow > math.log2(Products.NARROW) else 0
         deep = min(narrow + self.wanted / max(layer.order, 2.0**-10), self.deepest)
         return narrow, deep if math.isfinite(layer.order) else 0
 
 
+def _layer(breaks: Sequence[Break], edge: Edge, side: int) -> Layer:
+    return next((each.layers[side] for each in breaks if not compare(each.point, edge.point)), Layer())
+
+
 def towards(panel: Panel, side: int, narrow: float, deep: float) -> list[AnchoredPanel]:
     """Panels towards one end, down to k = ``narrow``; and on to a cap at k = ``deep``, unless that is 0."""
-    with working(ROUGH_BITS):
-        reach = to_fraction(panel.width() * Products.ROOM) * (-1 if side else 1)
     count = math.ceil(narrow / Products.LAYER_OCTAVES)
     steps = [round(1 + narrow * k / count) for k in range(1, count + 1)]
     steps += _exponential_steps(max(steps, default=1), deep) if deep else []
-    whole = AnchoredPanel(*panel.edges, origin=panel.anchor(side), reach=reach)
+    whole = _curved(panel, side)
     return _cut(whole, side, steps, replace(whole, reach=None, is_cap=bool(deep)))
+
+
+def _curved(panel: Panel, side: int) -> AnchoredPanel:
+    with working(ROUGH_BITS):
+        reach = to_fraction(panel.width() * Products.ROOM) * (-1 if side else 1)
+    return AnchoredPanel(*panel.edges, origin=panel.anchor(side), reach=reach)
 
 
 def deepened(cap: AnchoredPanel, reach: Fraction, deep: float) -> list[AnchoredPanel]:

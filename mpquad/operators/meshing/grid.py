@@ -15,7 +15,7 @@ import numpy as np
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, Point, compare, distance
 from mpquad.kernels.lines import Line
-from mpquad.meshes.maps import AnchoredPanel, is_cap, is_curved, origin_of
+from mpquad.meshes.maps import AnchoredPanel, is_cap, is_curved, origin_of, rooted_side
 from mpquad.meshes.mesh import node_count
 from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panels import Edge, Panel
@@ -94,7 +94,11 @@ class _Sizes:
         self._starts = np.array([float(distance(origin, each.panel.anchor(0))) for each in panels])
         self._is_given = np.array([each.panel.left.is_given for each in panels])
         self._origins = len({origin_of(each.panel) for each in panels})
-        caps = {_approach(each.panel) for each in panels if is_cap(each.panel)}
+        caps = {
+            _approach(each.panel)
+            for each in panels
+            if is_cap(each.panel) or rooted_side(each.panel) is not None
+        }
         layers = {_approach(each.panel) for each in panels if is_curved(each.panel)} - caps
         self._in_layer = np.array([_approach(each.panel) in layers for each in panels])
         self._is_singular = np.array([each.is_singular or is_cap(each.panel) for each in panels])

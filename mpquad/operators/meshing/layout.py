@@ -11,6 +11,7 @@ from mpquad.formulas.values.constants import ball_of, compare, mapped
 from mpquad.kernels.breaks import Break, Layer, breaks_of, with_images
 from mpquad.kernels.lines import Line
 from mpquad.kernels.operator import IntegralOperator
+from mpquad.kernels.roots import roots_of
 from mpquad.kernels.structure import Structure
 from mpquad.meshes.domains import Domain
 from mpquad.meshes.panels import Edge, Panel, first_panels, merged_edges
@@ -30,6 +31,7 @@ class Layout:
     ) -> None:
         self._operator, self._structure, self._is_graded = operator, structure, demands.is_graded
         self._domain, self._grading, self._most_nodes = Domain.of(operator.measure), grading, most_nodes
+        self._data = demands.functions
         data = [node for function in demands.functions if (node := function.expression)]
         self._formulas = [*operator.kernel.parts_in_one_variable(), *(data if demands.is_graded else ())]
 
@@ -69,9 +71,8 @@ class Layout:
                 edges = merged_edges(
                     left, right, [*edges, Edge(mapped(step, Fraction(1), inner.point), is_given=False)]
                 )
-        return [
-            each for panel in first_panels(edges) for each in self._grading.graded(panel, breaks, caps_tails)
-        ]
+        grading = replace(self._grading, roots=roots_of(self._operator, self._structure.lines, self._data))
+        return [each for panel in first_panels(edges) for each in grading.graded(panel, breaks, caps_tails)]
 
     @cached_property
     def _data_edges(self) -> list[Edge]:

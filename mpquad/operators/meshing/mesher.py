@@ -16,7 +16,7 @@ from mpquad.formulas.values.constants import ball_of
 from mpquad.kernels.operator import IntegralOperator
 from mpquad.kernels.structure import Structure
 from mpquad.meshes.features import Feature
-from mpquad.meshes.maps import AnchoredPanel, is_cap
+from mpquad.meshes.maps import AnchoredPanel, is_cap, rooted_side
 from mpquad.meshes.pairs import ladder
 from mpquad.meshes.panels import Panel
 from mpquad.operators.meshing.demands import Demands
@@ -172,6 +172,8 @@ class _PanelMesher(Mesher):
             panel, *others = self._layout.panels
             if others:
                 return [RatedPanel(each, 2 * Refining.FIRST_SIZE) for each in (panel, *others)]
+        if (side := rooted_side(panel)) is not None:  # the guess has not paid
+            return self._graded(panel, side)
         # A large rule that gives but a few bits has met a strong singularity; a wave would give none.
         is_poor = self._has_lines and not self._is_text and 1 < need.agreement <= Integration.RESOLVED_BITS
         if panel.is_tail or not (need.is_slow or is_poor or need.rated.is_singular):
@@ -179,12 +181,16 @@ class _PanelMesher(Mesher):
             whole = min(max(m, need.predicted() * Refining.HALF_OF_RATE), 2 * m) if need.shows_rate else m
             return [RatedPanel(half, _for_half(whole) if has_digits else m) for half in panel.halves()]
         if panel.left.is_given != panel.right.is_given:
-            deep = min(self._grading.wanted / 2, self._grading.deepest)
-            return list(map(_fresh, towards(panel, int(panel.right.is_given), 0, deep)))
+            return self._graded(panel, int(panel.right.is_given))
         return [
             RatedPanel(half, Refining.FIRST_SIZE * 3 // 2, is_singular=edge.is_given or not self._is_text)
             for half, edge in zip(panel.halves(), panel.edges)
         ]
+
+    def _graded(self, panel: Panel, side: int) -> list[RatedPanel]:
+        return list(
+            map(_fresh, towards(panel, side, 0, min(self._grading.wanted / 2, self._grading.deepest)))
+        )
 
     def _deepened(self, need: Need, cap: AnchoredPanel) -> list[RatedPanel]:
         """Its error falls like a power of its width, so its bits show the depth that it needs."""

@@ -19,7 +19,7 @@ from mpquad.arithmetic.types import Array
 from mpquad.formulas.values.constants import Finite, Point, ball_of, compare, distance
 from mpquad.kernels.lines import SIDES, Line
 from mpquad.kernels.offsets import Frame, Local
-from mpquad.meshes.maps import PanelMap, is_cap, origin_of
+from mpquad.meshes.maps import PanelMap, is_cap, origin_of, rooted_side
 from mpquad.meshes.panel_rules import PanelRules
 from mpquad.meshes.panels import Panel
 from mpquad.tuning import Products
@@ -123,7 +123,7 @@ class Crossings:
             line.breaks or is_stretched or line.width.log2 < self._slopes[0][0] + math.log2(Products.NEAR)
         )
         for end, (gap, side) in enumerate(((left, 1), (right, -1))):
-            if end == self._panel.open_side:
+            if end in (self._panel.open_side, rooted_side(self._panel)):  # the kernel is smooth beyond those
                 continue
             reach = np.maximum(magnitudes(gap).log2, self._finest(line, side))
             if self._map.is_curved:  # distances count by their ratio, and the origin is infinitely far

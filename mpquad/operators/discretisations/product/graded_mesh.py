@@ -14,7 +14,7 @@ from mpquad.arithmetic.scalars import as_balls
 from mpquad.arithmetic.types import Array
 from mpquad.inputs.functions import Function
 from mpquad.kernels.offsets import Local
-from mpquad.meshes.maps import is_curved, origin_of
+from mpquad.meshes.maps import is_curved, origin_of, rooted_side
 from mpquad.meshes.mesh import Mesh
 from mpquad.meshes.panel_rules import PanelRules
 from mpquad.meshes.panels import Edge
@@ -65,7 +65,8 @@ class GradedMesh(Mesh):
             is_steep = rise * octaves < 0 and abs(rise) > Products.SPARE_BITS / 2
             return max(rise / octaves, -1) if is_steep else 0.0
 
-        return min(map(growth_of, data), default=0.0) if is_curved(rules.panel) else 0.0
+        spans_octaves = is_curved(rules.panel) and rooted_side(rules.panel) is None
+        return min(map(growth_of, data), default=0.0) if spans_octaves else 0.0
 
     def function_of(self, values: Values) -> Callable[[Array], Array]:
         return self.polynomials_through(values)

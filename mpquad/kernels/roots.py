@@ -1,7 +1,7 @@
 """Equations whose solution is a power series in a root of the distance from where it starts.
 
-That is so under a kernel like Abel's, which is singular on one side of the diagonal alone, if all powers in the
-text are rational: ∫ (y - x)^p x^r dx from 0 to y is a multiple of y^(p + r + 1), and brings no logarithm.
+That is so under a kernel like Abel's, which is singular on one side of the diagonal alone, if all powers in
+the text are rational: ∫ (y - x)^p x^r dx from 0 to y is a multiple of y^(p + r + 1), with no logarithm.
 It is a guess at a good mesh, and nothing rests on it.
 """
 
@@ -27,6 +27,8 @@ def roots_of(operator: IntegralOperator, lines: Sequence[Line], data: Sequence[F
     (left, right), density = operator.measure.ends, operator.measure.density
     if isinstance(left, float) or isinstance(right, float) or len(lines) != 1 or not density:
         return 1, 1
+    if not data:  # spectra tell a singular kernel by its caps
+        return 1, 1
     (line,), box = lines, spanned(ball_of(left), ball_of(right))
     kernels = [entry.function.expression for entry in operator.kernel.scalars]
     others = [function.expression for function in (*data, density.function)]
@@ -49,7 +51,7 @@ def _singular(nodes: Sequence[Node | None], box: Range) -> Iterator[tuple[Node, 
     """The parts that may not be analytic on the square, with what vanishes there."""
     for part in (part for node in nodes if node for part in node.walk()):
         for base in break_expressions(part) if part.variables and part.op not in PIECEWISE else ():
-            if not as_ball(range_of(base, x=box, y=box)) != 0:
+            if as_ball(range_of(base, x=box, y=box)).contains(0):
                 yield part, base
 
 

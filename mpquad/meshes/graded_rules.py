@@ -1,7 +1,8 @@
 """Auxiliary rules on (0, 1) that crowd at 0, where a kernel is narrow or singular.
 
 A *level* is a factor of 4 in t. A piece spans several of them with one Gauss rule in log t. The innermost
-piece has one in asinh t instead (after Johnston and Elliott), or is curved as in ``maps`` if the kernel is singular.
+piece has one in asinh t instead (after Johnston and Elliott), or is curved as in ``maps`` if the kernel is
+singular.
 """
 
 import math

@@ -103,7 +103,7 @@ class PanelMap:
         self.is_curved = is_curved(panel)
         self._root = panel.root if isinstance(panel, AnchoredPanel) else 1
         if self._root > 1:
-            self._sign = system.number(1 if self.ends.sum() > 0 else -1)
+            self._sign = system.vector([1 if self.ends.sum() > 0 else -1])
             self._length = np.diff(self._roots(self.ends))
         elif isinstance(panel, AnchoredPanel) and panel.reach is not None:
             self._reach, self._kappa = system.vector([real_ball(panel.reach)]), int(not panel.is_outward)

@@ -8,10 +8,13 @@ import mpmath
 import numpy as np
 import pytest
 from cases import error, worst
+from flint import arb
 from mpmath import cos, erfc, exp, mpc, mpf, pi, sqrt
 
 import mpquad as mq
+from mpquad.arithmetic.systems import Balls
 from mpquad.cli import main
+from mpquad.meshes.graded_rules import Graded
 
 UNIT, HALF, LINE = (0, 1), (0, "inf"), ("-inf", "inf")
 
@@ -185,3 +188,44 @@ def test_a_singular_kernel_under_a_condition():
     solution = mq.Fredholm("when(x<y, 1/sqrt(pi*(y-x)))", 1, UNIT).solve(dps=15)
     with mpmath.workdps(20):
         assert error(solution(1), mpmath.e * mpmath.erfc(1)) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("kernel", "order", "over", "y", "distance"),
+    [
+        ("step(y-x)/sqrt(y-x)", "1/2", UNIT, "1e-12", "1e-12"),
+        ("step(y-x)*(y-x)^(-1/3)", "2/3", (1, 2), "2", "1"),
+        ("step(x-y)*(x-y)^(1/4)", "5/4", (-1, 1), "1/2", "1/2"),
+    ],
+)
+def test_a_series_in_a_root_takes_few_nodes(kernel, order, over, y, distance):
+    solution = mq.Fredholm(kernel, 1, over).solve(dps=30, max_nodes=140)
+    with mpmath.workdps(50):
+        order = mpf(order)
+        z = -mpmath.gamma(order) * mpf(distance) ** order
+        mittag_leffler = sum(z**k * mpmath.rgamma(order * k + 1) for k in range(200))
+        assert error(solution(y), mittag_leffler) < 1e-29
+
+
+def test_a_root_that_was_guessed_wrongly_gives_way_to_grading():
+    # Only the kernel's square root shows beforehand. But f starts like y, so f^(4/3) brings cube roots.
+    solution = mq.Urysohn("step(y-x)/sqrt(y-x)*f^(4/3)", "y", UNIT).solve(dps=15)
+    # In s = y^(5/6), f = y Σ c[k] s^k, and its power is y^(4/3) Σ p[k] s^k.
+    with mpmath.workdps(30):
+        c, p = [mpf(1)], [mpf(1)]
+        for k in range(1, 60):
+            c.append(-p[-1] * mpmath.beta(mpf(9 + 5 * k) / 6, 0.5))
+            p.append(sum((mpf(7) * j / 3 - k) * c[j] * p[k - j] for j in range(1, k + 1)) / k)
+        assert error(solution("1/64"), mpmath.polyval(c[::-1], mpf(1) / 32) / 64) < 1e-13
+
+
+@pytest.mark.parametrize("levels", [1, 3, 8, 19])
+@pytest.mark.parametrize("depth", [0, 150])
+def test_an_auxiliary_rule_gains_three_bits_a_node_on_all_its_levels(levels, depth):
+    system = Balls(150)
+    with system.active():
+        rule, width = Graded(30, levels, depth, 5, system), arb(4) ** -levels
+        t = rule.points
+        assert abs((rule.weights * width / (t * t + width * width)).sum() - (1 / width).atan()) < 2.0**-80
+        assert not depth or abs((rule.weights * np.log(t)).sum() + 1) < 2.0**-80
+        assert len(t) < len(Graded(32, levels, depth, 5, system).points)

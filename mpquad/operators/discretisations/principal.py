@@ -77,7 +77,7 @@ class PrincipalValue(Discretisation):
         near = Places.of(y, exact, self._origins, system)
         panels, offsets = np.zeros(len(y), int), near.offsets.copy()
         for index in np.unique(near.indices).tolist():
-            own, origin = near.indices == index, self._origins[index]
+            own, origin = near.indices == index, near.origins[index]
             cuts = system.vector(distance(origin, rules.panel.anchor(1)) for rules in self.mesh.panels[:-1])
             panels[own] = np.searchsorted(cuts, system.settled(offsets[own]))
             offsets[own] += system.vector(distance(self._origins[k], origin) for k in panels[own])

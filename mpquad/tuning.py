@@ -76,7 +76,6 @@ class Construction:
     FEW_POINTS = 8  # with fewer, NumPy's cost per operation outweighs its quicker loop
     MOST_CORRECTED = 300  # the correction of weights takes quadratic memory
     CROWDED = 1 / 64  # a node this much closer to a singular end than its neighbour is left to the recurrence
-    HARDWARE_REACH = 4.0  # longer steps are cut; that from one zero to the next is π, or more in a tail
     MOST_REACH = 10_000  # Taylor terms of a step beyond which the anchors must be wrong
     MOST_NEWTON_STEPS = 20  # quadratic convergence takes 3 bits beyond the limit on digits
 

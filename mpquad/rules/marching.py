@@ -47,10 +47,7 @@ def solve(
     coarse = problem.converted(float)
     doubles = alpha.astype(float), beta.astype(float)
     by_phase = order >= Construction.PHASE_ORDER
-    if by_phase:
-        every = starts.by_phase(*doubles, coarse.equation)
-    else:
-        every = starts.symmetric_eigenvalues(doubles[1]) if symmetric else starts.eigenvalues(*doubles)
+    every = starts.by_phase(*doubles, coarse.equation) if by_phase else starts.eigenvalues(*doubles)
     if symmetric and order % 2:
         every[order // 2] = 0
     low, high = _marched_range(every, coarse)
@@ -113,9 +110,7 @@ def _march(
     sides = []
     for side in (slice(first, None, -1), slice(first, None)):
         reach = np.abs(np.diff(doubles[side])) * rates[side][:-1]
-        path, reach, places = _in_short_steps(anchors[side], reach)
-        states = _carry(problem.equation, path, reach, state, rescale)
-        sides.append([states[k] for k in places])
+        sides.append(_carry(problem.equation, anchors[side], reach, state, rescale))
     y, slope = np.array(sides[0][:0:-1] + sides[1], dtype=anchors.dtype).T
     pieces = []
     for chunk in _chunks(len(anchors)):
@@ -128,16 +123,6 @@ def _march(
     drift = max(magnitude(problem.equation.m) ** 0.5 >> (bits_of(anchors) - 6), *last_steps)
     details = None if nodes.dtype == object else np.array([anchors - nodes + offsets, 2**drift.log2 / rates])
     return Zeros(nodes, np.concatenate(weights), drift / magnitude(rates.min()), drift << 2, details)
-
-
-def _in_short_steps(anchors: Array, reach: Array) -> tuple[Array, Array, list[int]]:
-    """With the places of the anchors. In hardware, all steps take as many terms as the longest."""
-    if anchors.dtype == object or not reach.max(initial=0) > Construction.HARDWARE_REACH:
-        return anchors, reach, list(range(len(anchors)))
-    counts = np.ceil(reach / Construction.HARDWARE_REACH).astype(int)
-    places = np.append(0, np.cumsum(counts))
-    path = np.interp(np.arange(places[-1] + 1), places, anchors.astype(float))  # so that steps are exact
-    return path.astype(anchors.dtype), np.repeat(reach / counts, counts), places.tolist()
 
 
 def _chunks(count: int) -> list[slice]:
@@ -163,10 +148,7 @@ def _carry(
             continue
         # Hardware floats are quick in arrays alone: advance two solutions from all anchors at once.
         basis = np.eye(2, dtype=anchors.dtype)[:, :, None]
-        large = terms_needed(reach[chunk].max(), bits_of(anchors) - FLOAT_BITS + 2)
-        values, slopes = equation.advance(
-            local, basis[0], basis[1], steps[chunk], int(terms.max()), int(large)
-        )
+        values, slopes = equation.advance(local, basis[0], basis[1], steps[chunk], int(terms.max()))
         for a, b, c, d in zip(*values, *slopes):
             y, slope = a * y + b * slope, c * y + d * slope
             if rescale:

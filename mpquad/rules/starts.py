@@ -24,13 +24,6 @@ def eigenvalues(alpha: Array, beta: Array) -> Array:
     return np.asarray(dsterf(alpha, np.sqrt(beta[1:]))[0])
 
 
-def symmetric_eigenvalues(beta: Array) -> Array:
-    """With a diagonal of zeros, the odd rows of the squared matrix are a problem of half the order."""
-    even, odd = np.append(beta[2::2], 0)[: len(beta) // 2], beta[1::2]
-    upper = np.sqrt(eigenvalues(odd + even, np.append(1, even[:-1] * odd[1:])))
-    return np.concatenate([-upper[::-1], [0.0] * (len(beta) % 2), upper])
-
-
 def rescaled_eigenvalues(alpha: Array, beta: Array) -> Array:
     """The same for gmpy2 floats of any size."""
     centred = alpha - alpha[0]

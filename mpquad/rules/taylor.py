@@ -1,7 +1,7 @@
 """The differential equation of a classical p_m, and Taylor steps along it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Generic, TypeVar
@@ -85,45 +85,27 @@ class Equation(Generic[Real]):
         return np.asarray(np.maximum(np.sqrt(square), drift + np.sqrt(np.maximum(drift**2 - square, 0))))
 
     def advance(
-        self,
-        local: tuple[Numbers, ...],
-        y: Numbers,
-        slope: Numbers,
-        step: Numbers,
-        terms: int,
-        large: int = 0,
+        self, local: tuple[Numbers, ...], y: Numbers, slope: Numbers, step: Numbers, terms: int
     ) -> tuple[Numbers, Numbers]:
         """(y, y') one step further, from their values at the point whose ``at`` is ``local``.
 
-        The k-th derivative of the equation gives each Taylor term from the two before it. For arrays
-        of hardware floats, the terms after so many ``large`` ones are left to doubles, which are far quicker.
+        The k-th derivative of the equation gives each Taylor term from the two before it.
         """
         sigma, sigma_slope, tau = local
         for k in range(len(self._series), terms):
             remaining = (k - self.m) * (self.tau1 + (k + self.m - 1) * self.sigma2)
             self._series.append((remaining / (k + 1), (self.u0 * 0 + 1) / (k + 2)))
         ratio = -step / sigma
+        drift, growth, pull = tau * ratio, sigma_slope * ratio, step * ratio
         # The terms are divided by the step, so that a step of zero needs no special case.
-        first = y * ratio, slope, tau * ratio, sigma_slope * ratio, step * ratio
-        value, total_slope, state = _summed(self._series[: large or terms], slope, *first)
-        if large:
-            rough = np.array(self._series[large:terms], float).tolist()
-            rests = _summed(rough, np.zeros(()), *(np.asarray(own, float) for own in state))
-            value, total_slope = value + rests[0], total_slope + rests[1]
+        older: Numbers = y * ratio
+        term = slope
+        value = total_slope = slope
+        for remaining, reciprocal in self._series[:terms]:
+            derivative_term = drift * term + older * remaining
+            older, term = term * pull, derivative_term * reciprocal
+            value, total_slope, drift = value + term, total_slope + derivative_term, drift + growth
         return y + value * step, total_slope
-
-
-def _summed(
-    series: Sequence[tuple[Real, Real]], start: Numbers, *state: Numbers
-) -> tuple[Numbers, Numbers, tuple[Numbers, ...]]:
-    """The sums for the value and the slope, and the state that goes on from there."""
-    older, term, drift, growth, pull = state
-    value = total_slope = start
-    for remaining, reciprocal in series:
-        derivative_term = drift * term + older * remaining
-        older, term = term * pull, derivative_term * reciprocal
-        value, total_slope, drift = value + term, total_slope + derivative_term, drift + growth
-    return value, total_slope, (older, term, drift, growth, pull)
 
 
 def terms_needed(reach: Array, bits: int) -> Array:

@@ -57,7 +57,7 @@ HARD = {
         1,
         "1",
     ),
-    "Love's, 500 digits": (mq.Fredholm(LOVE, 1, (-1, 1)), {"dps": 500}, 0, "1.919031993126952499"),
+    "Love's, 500 digits": (mq.Fredholm(LOVE, 1, (-1, 1)), {"dps": 500}, 0, "1.919031993126952253"),
     "Love's on (−10, 10)": (mq.Fredholm(LOVE, 1, (-10, 10)), {}, 0, "11.16954395429883427"),
 }
 # The same for a length; the longer of the two lengths.

@@ -121,3 +121,8 @@ def make_complex(real: Real, imag: Real) -> Complex:
 
 def _for_format(number: Real) -> tuple[str, str, int]:
     return str(number), libmp.to_str(number._mpf_, number.digits + 20), number.digits
+
+
+def knows_its_digits(value: object) -> bool:
+    parts = (value.real, value.imag) if isinstance(value, Complex) else (value,)
+    return all(isinstance(part, Real) and part._digits > 0 for part in parts)

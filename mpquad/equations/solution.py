@@ -15,6 +15,7 @@ from mpquad.arithmetic.precision import Precision, current_bits, whole_number, w
 from mpquad.arithmetic.printed import RealResult, Result
 from mpquad.arithmetic.rounding import rounded, rounded_estimate, to_right_digits
 from mpquad.arithmetic.scalars import as_doubles, brief, objects, to_ball
+from mpquad.arithmetic.shaking import shaken
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.display import Card, Shown
 from mpquad.docstrings import documented
@@ -464,12 +465,10 @@ class Solution(Shown, Stored):
         function = read_function(h, "h")
         with working(self._bits + GUARD_BITS):
             value, error = self._best_integral(function)
-            result = rounded(value, Precision.of(self.dps), error)
-            return (
-                self._rounded(np.array([result]), Magnitudes.of([error]), 0)[0]
-                if self.dps == "float64"
-                else result
-            )
+            precision, errors = Precision.of(self.dps), Magnitudes.of([error])
+            if precision.is_float:
+                return self._rounded(np.array([rounded(value, precision, error)]), errors, 0)[0]
+            return rounded(shaken(objects([value]), errors, precision.bits)[0], precision, error)
 
     def _best_integral(self, h: Function) -> tuple[Ball, Magnitude]:
         certificate, found = self._certificate, None
@@ -534,6 +533,7 @@ class Solution(Shown, Stored):
         precision = Precision.of(self.dps)
         if undefined(values) is not None:
             raise PrecisionError("the solution overflows float64 there; give dps a number of digits")
+        values = shaken(values, errors, precision.bits)
         if precision.is_float:
             doubles = values if values.dtype != object else as_doubles(values)
             if undefined(doubles) is not None:

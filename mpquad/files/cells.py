@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
+import mpmath
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.arithmetic.precision import BITS_PER_DIGIT, Precision, whole_number, working
-from mpquad.arithmetic.printed import Complex, Real
+from mpquad.arithmetic.printed import knows_its_digits
 from mpquad.arithmetic.rounding import rounded
 from mpquad.arithmetic.scalars import text_of, to_ball
 from mpquad.errors import InputError, quoted
-from mpquad.tuning import Coarse
+from mpquad.tuning import Accepting, Coarse
 
 Headings: TypeAlias = Sequence[str] | Mapping[str, str] | None
 NONE = "none"
@@ -24,19 +25,24 @@ def read_digits(digits: int | None) -> int | None:
 
 
 def value_cell(value: object, digits: int | None, error: Magnitude = Magnitude.ZERO) -> str:
-    """With no more digits than are right. A double does not know those, and is told its error."""
-    if isinstance(value, float | complex):
-        size = magnitude(value)
-        if size <= error:
-            return "0"
-        right = max(1, math.floor(min(size.bits_above(error) / BITS_PER_DIGIT, Coarse.RULE_DIGITS)))
-        return _in_digits(value, min(digits or right, right))
-    if digits is None or isinstance(value, int | str):
-        return text_of(value).strip("()").replace(" ", "") if isinstance(value, Complex) else text_of(value)
-    if not isinstance(value, Real | Complex):
-        with working(Precision(digits).working_bits):
-            value = rounded(to_ball(value), Precision(digits))
-    return _in_digits(value, digits) if value else "0"
+    """With no more digits than are right. Our own numbers know those, and others get their error."""
+    if isinstance(value, int | str):
+        return text_of(value)
+    if knows_its_digits(value):
+        if digits is None:
+            return text_of(value).strip("()").replace(" ", "")
+        return _in_digits(value, digits) if value else "0"
+    ball, most = to_ball(value), Coarse.RULE_DIGITS if isinstance(value, float | complex) else mpmath.mp.dps
+    real, imag = (_part(own, min(digits or most, most), error) for own in (ball.real, ball.imag))
+    return real if isinstance(ball, arb) else f"{real}{'+' * (imag[0] != '-')}{imag}j"
+
+
+def _part(part: arb, most: int, error: Magnitude) -> str:
+    if (size := magnitude(part)) <= error:
+        return "0"
+    right = max(1, math.floor(min(size.bits_above(error) / BITS_PER_DIGIT, most)))
+    with working(Precision(right).working_bits):
+        return _in_digits(rounded(part, Precision(right + Accepting.SPARE_DIGITS)), right)
 
 
 def _in_digits(value: object, digits: int) -> str:

@@ -19,7 +19,7 @@ from mpquad.arithmetic.scalars import NAN, as_balls, brief, power_of_two
 from mpquad.arithmetic.systems import System
 from mpquad.arithmetic.types import Array
 from mpquad.errors import ConvergenceError, quoted
-from mpquad.formulas.bivariate.lines import across, slope_of
+from mpquad.formulas.bivariate.lines import across, is_difference
 from mpquad.formulas.bivariate.products import split_off_y
 from mpquad.formulas.bivariate.rectangles import live_sides, transposed
 from mpquad.formulas.bounds.ranges import WHOLE, Range, as_ball, range_of, spanned
@@ -109,7 +109,7 @@ class FeatureFinder:
 
     def _all_along(self, node: Node) -> list[Feature]:
         """Every x meets the narrowest feature of k(x - y). Where it has many, that spares a search in y."""
-        if slope_of(node) != 1:
+        if not (node.variables and is_difference(node)):
             return []
         with working(self._bits):
             low, high = (position(end).mid() for end in self._measure.ends)

@@ -14,7 +14,7 @@ from mpquad.arithmetic.systems import Balls, System
 from mpquad.arithmetic.types import Array
 from mpquad.custom.mixtures import Sum
 from mpquad.errors import EvaluationError, InputError
-from mpquad.formulas.bivariate.lines import slope_of
+from mpquad.formulas.bivariate.lines import is_difference
 from mpquad.formulas.values.constants import ball_of
 from mpquad.inputs.functions import Function, undefined
 from mpquad.kernels.bridged import bridged
@@ -65,7 +65,7 @@ class IntegralOperator:
         """Whether its text shows kernels k(x - y), under a constant density on a finite interval."""
         nodes, density = [own.function.expression for own in self.kernel.scalars], self.measure.density
         is_even = self.measure.is_bounded and self.measure.pearson and density and density.is_one
-        repeats = all(node and (not node.variables or slope_of(node) == 1) for node in nodes)
+        repeats = all(node and is_difference(node) for node in nodes)
         return bool(is_even and repeats and not self.kernel.has_principal_value)
 
     def takes_any_precision(self, others: Iterable[Function] = ()) -> bool:

@@ -54,6 +54,10 @@ LONG = {
         manufactured("cos(x-y)/400", "((b-a)*cos(y)/2 + (sin(2*b-y) - sin(2*a-y))/4)/400", (0, 400)),
         cos,
     ),
+    "a complex exponent": (
+        mq.Volterra("exp(2*i*(x-y) + x - y)", "exp(i*y)*(1 + (1 - exp(-(1+3*i)*y))/(1+3*i))", (0, 400)),
+        lambda y: exp(1j * y),
+    ),
     "a constant kernel": (manufactured("1/100", "(sin(b) - sin(a))/100", (0, 600)), cos),
     "an integro-differential equation": (
         mq.Equation(

@@ -119,3 +119,9 @@ def cosine(s):
 def test_refusals(f, options, error, words):
     with pytest.raises(error, match=words):
         mq.approximate(f, **{"interval": (0, 1), "dps": D, **options})
+
+
+def test_an_integral_without_a_digit_is_not_called_zero():
+    with pytest.raises(mq.ConvergenceError, match="no digit"):
+        mq.approximate("exp(-x)", (0, 60), "float64").integral("exp(x)")
+    assert mq.approximate("sin(x)", (-1, 1), "float64").integral("cos(x)") == 0

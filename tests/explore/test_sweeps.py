@@ -4,6 +4,7 @@ import math
 import pickle
 import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from decimal import Decimal
 
 import mpmath
 import numpy as np
@@ -182,3 +183,37 @@ def test_meshes_do_not_creep_upwards_where_rounding_calls_for_more_bits():
     equation = mq.Fredholm("-c*exp(x*y/9)", 1, (0, 1), params={"c": 0})
     sweep = equation.sweep("c", [f"0.9720{k}" for k in range(6)], **QUICK)
     assert max(f.m for f in sweep) == sweep[0].m
+
+
+@pytest.mark.parametrize(
+    ("options", "column", "right", "least"),
+    [
+        ({"dps": 8}, lambda f: f(1) - 1, 1 / 29, 5),
+        ({"dps": 8}, lambda f: f.integral() * 1e-9, 15e-9 / 29, 6),
+        ({"dps": "float64"}, lambda f: f(1) - f(0.999999), 30e-6 / 29, 4),
+        ({"dps": "float64", "tol": 1e-4}, lambda f: f.integral() * 1e6, 15e6 / 29, 2),
+    ],
+)
+def test_a_column_of_the_users_own_shows_right_digits(options, column, right, least):
+    sweep = RANK_ONE.sweep("c", ["1/10"], certify=False, **options)
+    shown = Decimal(sweep.table({"own": column}).rows[0][1])
+    assert abs(float(shown) - right) <= 10.0 ** shown.as_tuple().exponent
+    assert least <= len(shown.as_tuple().digits) <= least + 4
+
+
+def test_each_part_of_a_complex_cell_has_its_own_digits():
+    (_, cell), *_ = RANK_ONE.sweep("c", ["1e-9*i"], dps="float64").table(at=1, errors=False).rows
+    assert re.fullmatch(r"1\.0{9,}\+3\.3+e-10j", cell)
+
+
+def test_a_jump_whose_middle_lies_on_its_chord_is_noticed():
+    periodic = mq.Urysohn("3*sin(f)", "c", (0, 1), params={"c": 0})
+    ((_, failure),) = periodic.sweep("c", [0, "4*pi"], dps="float64", start=0).failures
+    assert "beyond about c = 4.7" in str(failure)
+
+
+def test_a_column_from_a_determinant_or_from_eigenvalues_shows_right_digits():
+    operator = mq.Operator("c*x*y", (0, 1), params={"c": 1})
+    sweeps = operator.sweep("z", ["1/1000"], dps=8), operator.sweep("c", ["3001/1000"], count=1, dps=8)
+    for sweep, column in zip(sweeps, (lambda det: det.value - 1, lambda pairs: pairs.values[0] - 1)):
+        assert re.fullmatch(r"0\.0003{3,7}", sweep.table({"own": column}).rows[0][1])

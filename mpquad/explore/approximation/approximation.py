@@ -186,6 +186,11 @@ class Approximation(Shown, Stored):
         number
             With the digits that are right; 0 if its terms cancel to within their error.
 
+        Raises
+        ------
+        ConvergenceError
+            If h is large where the function has no digit.
+
         Examples
         --------
         >>> import mpquad as mq

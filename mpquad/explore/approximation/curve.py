@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
+import numpy as np
 from flint import acb_poly, arb
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, total
 from mpquad.arithmetic.precision import current_bits, working
-from mpquad.arithmetic.scalars import brief, real_ball
+from mpquad.arithmetic.scalars import brief, objects, real_ball
 from mpquad.arithmetic.types import Ball
 from mpquad.errors import ConvergenceError, EvaluationError
 from mpquad.explore.approximation.pieces import Edge, Piece
 from mpquad.explore.approximation.roots import Zone, merged, zones_of
-from mpquad.tuning import Approximating
+from mpquad.tuning import Approximating, Integration
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,16 @@ class Curve:
     def integral(self, factor: "Curve", left: Fraction, right: Fraction) -> tuple[Ball, Magnitude]:
         """Of its product with another."""
         value: Ball = arb(0)
-        error = Magnitude.ZERO
+        error = size = Magnitude.ZERO
         for a, b in self._parts(left, right, factor.edges):
             own, other, half = self._piece(a, b), factor._piece(a, b), (b - a) / 2
             with working(current_bits() + own.extra_bits + other.extra_bits):
                 f, h = own.between(a, b, self.order), other.between(a, b, factor.order)
                 primitive = (f * h if type(f) is type(h) else acb_poly(f) * acb_poly(h)).integral()
+                steps = np.cos(np.linspace(0, math.pi, primitive.length() + 2)).tolist()
+                size += magnitudes(np.diff(objects(primitive(arb(t)) for t in steps))).total() * magnitude(
+                    half
+                )
                 value += ((primitive(1) - primitive(-1)) * real_ball(half)).mid()
             error += self._error_of_product(own, other, a, b)
         # Where a jump lies within a gap is not known.
@@ -93,7 +98,13 @@ class Curve:
             for edge, pair in zip(self.edges[1:], pairwise(self.pieces))
             if left <= edge.point <= right and self._breaks_at(edge.point)
         )
-        return value, error + total(gaps)
+        error += total(gaps)
+        if magnitude(value) <= error and error << Integration.RESOLVED_BITS > size > Magnitude.ZERO:
+            raise ConvergenceError(
+                f"no digit of that integral stands out from its error of about {error}: h is large where the "
+                "function is small beside its own error; take a larger dps, or a part of the interval"
+            )
+        return value, error
 
     def _error_of_product(self, own: Piece, other: Piece, left: Fraction, right: Fraction) -> Magnitude:
         """Of its integral. By parts, the derivatives move from the error to the other factor."""

@@ -36,6 +36,7 @@ from mpquad.tuning import Iterating, Sweeping
 
 Solve: TypeAlias = Callable[[Node, object], Solution]
 _SHORTENING = Fraction(6, 13)  # a half would keep hitting a singular value such as 0
+_ASIDE = Fraction(1843, 4096)  # an odd or periodic equation has the very middle on the chord of a jump
 _SHARES = [Fraction(k, 4096) for k in (97, 613, 1571, 2203, 2971, 3989)]  # special for no usual equation
 
 
@@ -149,7 +150,7 @@ class Branch:
     ) -> list[Station]:
         """The last two, after one more step."""
         if in_halves or not _is_even(stations, value):
-            middle = (stations[-1].value + value) / 2
+            middle = stations[-1].value + (value - stations[-1].value) * _ASIDE
             stations = [
                 stations[-1],
                 Station(middle, self._rough(middle, self._start(stations, middle, is_short))),

@@ -2,17 +2,22 @@
 
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
+import mpmath
 import numpy as np
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude
-from mpquad.arithmetic.scalars import to_ball
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes
+from mpquad.arithmetic.precision import FLOAT_BITS, working
+from mpquad.arithmetic.printed import knows_its_digits
+from mpquad.arithmetic.scalars import as_balls, objects, to_ball, to_mpmath
+from mpquad.arithmetic.shaking import is_shaking, shaken, with_shaking
+from mpquad.arithmetic.types import Array
 from mpquad.equations.solution import Solution, components_of, names_of
 from mpquad.equations.written.solution import NamedSolution
-from mpquad.errors import InputError, MpquadError, quoted
+from mpquad.errors import EvaluationError, InputError, MpquadError, quoted
 from mpquad.formulas.values.constants import as_node, from_node, show
 from mpquad.inputs.numbers import read_real
 from mpquad.inputs.parameters import with_named
@@ -32,6 +37,10 @@ class Cell:
     """Why there is no value."""
 
 
+class _NoNumber(Exception):
+    """A mistake in a column, and no failure of one row."""
+
+
 def cells_of(rows: Sequence[Row], columns: Columns, at: object) -> list[dict[str, Cell]]:
     """For each row, by heading."""
     if columns is not None and not (isinstance(columns, Mapping) and all(map(callable, columns.values()))):
@@ -47,7 +56,7 @@ def cells_of(rows: Sequence[Row], columns: Columns, at: object) -> list[dict[str
         if columns is None or points is not None:
             own = dict(_usual(result, _points(result, points, params, is_moving)))
         for heading, column in (columns or {}).items():
-            own[str(heading)] = _own_cell(column, result, heading)
+            own[str(heading)] = _cell(partial(_own_number, column, result, heading))
         found.append(own)
     return found
 
@@ -73,7 +82,7 @@ def _points(result: Any, points: list[object] | None, params: Fields, is_moving:
 
 def _usual(result: Any, points: Mapping[str, object]) -> Iterator[tuple[str, Cell]]:
     if isinstance(result, Determinant):
-        yield "determinant", _cell(lambda: result.value, result.error)
+        yield "determinant", Cell(result.value, magnitude(to_ball(result.error)))
         return
     functions: list[tuple[str, Solution]] = []
     if isinstance(result, Eigenpairs):
@@ -86,30 +95,50 @@ def _usual(result: Any, points: Mapping[str, object]) -> Iterator[tuple[str, Cel
         functions += zip(names_of(result)[1], components_of(result))
     for name, function in functions:
         for label, y in points.items():
-            yield f"{name}({label})", _cell(partial(function, y), _error_in_doubles(function))
+            yield f"{name}({label})", _cell(partial(function, y))
     if isinstance(result, NamedSolution):
         for own in result.outputs.unknowns:
             if own.is_constant:
-                yield own.name, _cell(partial(result.__getitem__, own.name), _error_in_doubles(result))
+                yield own.name, _cell(partial(result.__getitem__, own.name))
 
 
-def _error_in_doubles(solution: Solution) -> object:
-    """Other numbers know their own digits."""
-    return _cell(lambda: solution.error_estimate).value or 0 if solution.dps == "float64" else 0
-
-
-def _cell(evaluate: Callable[[], object], error: object = 0) -> Cell:
+def _cell(evaluate: Callable[[], Any]) -> Cell:
+    """A double, or what the user has computed from results, does not know its digits."""
     try:
-        return Cell(evaluate(), magnitude(to_ball(error)))
+        found = evaluate()
+        value = getattr(found, "value", found)
+        if value is not found:  # an Integral or a Determinant
+            return Cell(value, magnitude(to_ball(found.error)))
+        if isinstance(value, int) or knows_its_digits(value):
+            return Cell(value)
+        other, bits = (
+            with_shaking(evaluate),
+            FLOAT_BITS if isinstance(value, float | complex) else mpmath.mp.prec,
+        )
+    except _NoNumber as mistake:
+        raise InputError(str(mistake)) from None
     except MpquadError as failure:
         return Cell(note=str(failure))
+    with working(bits):
+        return Cell(value, max(magnitude(to_ball(other) - to_ball(value)), magnitude(to_ball(value)) >> bits))
 
 
-def _own_cell(column: Callable[[Any], object], result: Any, heading: str) -> Cell:
-    if (cell := _cell(partial(column, result))).note:
-        return cell
-    value = getattr(cell.value, "value", cell.value)  # of an Integral or a Determinant
-    value = value.item() if isinstance(value, np.generic) else value
-    if not isinstance(value, numbers.Number):
-        raise InputError(f"the column {quoted(heading)} must give one number, not {quoted(value)}")
-    return Cell(value) if to_ball(value).is_finite() else Cell(note="it is not finite")
+def _own_number(column: Callable[[Any], Any], result: Any, heading: str) -> Any:
+    if is_shaking() and isinstance(result, Determinant):
+        result = replace(result, value=_shaken(np.array([result.value]), np.array([result.error]))[0])
+    elif is_shaking() and isinstance(result, Eigenpairs):
+        result = replace(result, values=_shaken(result.values, result.errors))
+    found = column(result)
+    found = found.item() if isinstance(found, np.generic) else found
+    if not isinstance(value := getattr(found, "value", found), numbers.Number):
+        raise _NoNumber(f"the column {quoted(heading)} must give one number, not {quoted(value)}")
+    if not to_ball(value).is_finite():
+        raise EvaluationError("it is not finite")
+    return found
+
+
+def _shaken(values: Array, errors: Array) -> Array:
+    bits = max(FLOAT_BITS, *(to_ball(value).bits() for value in values.tolist()))
+    with working(2 * bits):
+        moved = shaken(values, magnitudes(as_balls(errors)), bits)
+    return objects(map(to_mpmath, moved)) if moved.dtype == object else moved

@@ -10,6 +10,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from mpquad.formulas import tree
 from mpquad.formulas.algebra.calculus import fraction_of
+from mpquad.formulas.algebra.vanishing import vanishes
 from mpquad.formulas.functions.library import JUMPS
 from mpquad.formulas.tree import ONE, ZERO, Node, call
 from mpquad.formulas.values.constants import Exact, compare, from_node
@@ -69,6 +70,13 @@ def slope_of(node: Node) -> Exact | None:
     first, *others = (slope_of(arg) for arg in node.args if arg.variables)
     is_shared = first is not None and all(a is not None and not compare(a, first) for a in others)
     return first if is_shared else None
+
+
+def is_difference(node: Node) -> bool:
+    """Whether the tree is a function of x - y."""
+    if form := affine(node):
+        return not node.variables or vanishes(form.alpha + form.beta)
+    return all(map(is_difference, node.args))
 
 
 def across(convolution: Node) -> Node:

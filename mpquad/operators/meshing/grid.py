@@ -39,7 +39,7 @@ class Grid:
     def of(cls, ends: Sequence[Point], lines: Sequence[Line], largest: int, nodes: tuple[int, int]) -> "Grid":
         """A line that is shifted passes the ends on in steps, which should fall on it."""
         left, right = (end if isinstance(end, Fraction) else None for end in ends)
-        shifts = [abs(own.offset) for own in lines if own.breaks and isinstance(own.offset, Fraction)]
+        shifts = [abs(own.offset) for own in lines if isinstance(own.offset, Fraction)]
         length = Fraction(1) if left is None or right is None else right - left
         return cls(left or Fraction(0), min(filter(None, shifts), default=length), largest, *nodes)
 

@@ -164,7 +164,7 @@ def _next_mesh(step: Step, run: Sequence[Step]) -> Decision:
     verdict = f"not {plan.tolerance}" if step.error > plan.tolerance else "which no other mesh has confirmed"
     trouble = trouble or (
         f"at {plan.nodes} nodes the error is about {step.error}, {verdict}, and a finer mesh would "
-        f"exceed max_nodes = {plan.most_nodes} or the measure's data{plan.survey.advice}"
+        f"exceed {plan.limit} or the measure's data{plan.survey.advice}"
     )
     return FallShort(step, step.bound if step.bound.is_finite else step.error, trouble)
 

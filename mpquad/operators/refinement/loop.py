@@ -108,7 +108,14 @@ def _assessed(candidate: Candidate, plan: Plan, steps: Sequence[Step | Setback])
         raise Singular(plan, solved)
     # Doubles go on while they can, since only then does the size of the mesh show.
     bearable = max(plan.tolerance >> 1, magnitude(Coarse.FAIR_TOLERANCE if system.is_float else 0))
-    if rounding(solved, system) > bearable and (finer := plan.finer_system(solved.amplification.log2)):
+    # On a long interval, a mesh without a digit shows no rounding errors of the finer ones.
+    errors = (each.estimate for each in reversed(steps) if isinstance(each, Step))
+    is_blind = system.is_float and plan.survey.repeats and next(errors, Magnitude.ZERO) > Magnitude.ONE
+    if (
+        rounding(solved, system) > bearable
+        and not is_blind
+        and (finer := plan.finer_system(solved.amplification.log2))
+    ):
         raise TooFewBits(plan, finer)
     previous = next(
         (each for each in steps[-1:] if isinstance(each, Step) and each.plan.system == system), None

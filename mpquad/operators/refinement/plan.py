@@ -56,6 +56,12 @@ class Plan:
         return self.survey.most_nodes(self.system, has_slots(self.panels))
 
     @property
+    def limit(self) -> str:
+        return f"max_nodes = {self.most_nodes}" + " (or the memory for what does not repeat)" * has_slots(
+            self.panels
+        )
+
+    @property
     def is_text(self) -> bool:
         return self.demands.is_text(self.survey.operator)
 
@@ -144,7 +150,7 @@ class Plan:
         narrowest = min(features, key=lambda feature: magnitude(feature.high - feature.low))
         return (
             f"the equation changes within {brief(narrowest.high - narrowest.low, 2)} near "
-            f"{brief(narrowest.low)}, and resolving it would exceed max_nodes = {self.most_nodes} or the "
+            f"{brief(narrowest.low)}, and resolving it would exceed {self.limit} or the "
             f"measure's data; rescale it, or raise max_nodes"
         )
 
@@ -224,5 +230,5 @@ def _check_size(plan: Plan) -> None:
     if plan.demands.is_graded and not plan.fits:
         raise ConvergenceError(
             f"the solution has kinks or layers that take {len(plan.panels)} panels, and {plan.nodes} nodes "
-            f"to begin with, above max_nodes = {plan.most_nodes}{plan.survey.advice}"
+            f"to begin with, above {plan.limit}{plan.survey.advice}"
         )

@@ -1,7 +1,6 @@
 """python tests/benchmarks/kinds.py: print the tables in docs/equations.md and docs/hard-kernels.md."""
 
 import sys
-import time
 from functools import cache
 from pathlib import Path
 
@@ -62,31 +61,28 @@ def true_error(solution, reference):
         return largest, largest / max(map(abs, right))
 
 
-def timed(equation, **options):
-    """A solution, and its cells for nodes and time."""
-    mq.clear_caches()
-    start = time.perf_counter()
+def solved(equation, **options):
+    """A solution, and its nodes."""
     solution = equation.solve(certify=False, **options)
-    return solution, f"{2 * solution.m + solution.panels} | {time.perf_counter() - start:.2f} s"
+    return solution, 2 * solution.m + solution.panels
 
 
 def main():
-    example(1).solve(500, dps="float64")  # imports are no part of any row
-    print("| Equation | Right digits | Nodes | Time | Estimate / true error |\n|---|---|---|---|---|")
+    print("| Equation | Right digits | Nodes | Estimate / true error |\n|---|---|---|---|")
     for name, equation, exact in EQUATIONS:
         reference = cache(
             mpmath_callable(exact, "y") if exact else equation.solve(dps=55, max_nodes=2000, certify=False)
         )
         dps = 30 if name.endswith("30 digits") else 50
-        solution, cost = timed(equation, dps=dps)
+        solution, cost = solved(equation, dps=dps)
         digits = min(-mpmath.log10(true_error(solution, reference)[1]), dps)
         rough = equation.solve(tol=1e-8, certify=False)
         ratio = float(rough.error_estimate / true_error(rough, reference)[0])
         print(f"| {name} | {int(digits)} | {cost} | {ratio:.2g} |", flush=True)
-    print("\n| Width | Nodes | Time |\n|---|---|---|")
+    print("\n| Width | Nodes |\n|---|---|")
     for width in (f"1e-{k}" for k in range(1, 7)):
         love = mq.Fredholm(f"-{width}/(pi*({width}^2+(x-y)^2))", 1, mq.Legendre())
-        print(f"| {width} | {timed(love, dps=10)[1]} |", flush=True)
+        print(f"| {width} | {solved(love, dps=10)[1]} |", flush=True)
 
 
 if __name__ == "__main__":

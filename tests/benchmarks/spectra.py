@@ -75,25 +75,13 @@ WORK = [
         )
         for end in (100, 200, 400)
     ),
-    (
-        "Bratu's equation, the upper branch",
-        partial(
-            mq.Urysohn("-min(x,y)*(1-max(x,y))*exp(f)", 0, UNIT).solve, start="4*sin(pi*y)", certify=False
-        ),
-        None,
-    ),
-    (
-        "Chandrasekhar's H-function, albedo 0.9",
-        partial(mq.Urysohn("0.45*y/((x+y)*f)", 1, UNIT).solve, certify=False),
-        None,
-    ),
 ]
 
 
 def timed(work):
     mq.clear_caches()
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+    start = time.process_time()
+    return work(), time.process_time() - start
 
 
 def main():

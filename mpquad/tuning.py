@@ -350,7 +350,7 @@ class Repeating:
     LEAST_FEATURES = 120, 500  # in balls and in doubles; with fewer, one large rule fits a dense matrix
     LEAST_SLOTS = 8  # with fewer, hardly a block repeats
     HALVINGS, MOST_OCTAVES = 2, 20  # of the widths that are tried: below the usual one, and in all
-    MOST_NODES = 2_000_000  # whose slots are laid out at all; max_nodes then judges them
+    MOST_NODES = 2_000_000  # for which a kernel's features are laid out at all; max_nodes then judges them
     NODE_COST = 300  # in entries: of a node's rows at the probes, and of its share of each panel's overhead
     NEAR_COST = 0.3  # of a panel's auxiliary rules, for the cube of its nodes
     PAIR_COST = 5000  # of a panel's rows at the points around one origin, whatever their number

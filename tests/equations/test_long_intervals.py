@@ -105,6 +105,11 @@ def test_a_system_whose_components_have_other_units():
     assert abs(first(1) - cos(1)) < 1e-11 and abs(second(222) / 1e12 - cos(222)) < 1e-11 and first.panels > 7
 
 
+def test_slots_stay_within_max_nodes():
+    solution = mq.Volterra("y-x", 1, (0, 400)).solve(dps="float64", tol=1e-7, max_nodes=1000)
+    assert abs(solution(400) - cos(400)) < 1e-7
+
+
 def test_at_full_size():
     solution = mq.Fredholm("-exp(-abs(x-y))/4", "cos(y)", (0, 20_000)).solve(dps="float64", tol=1e-10)
     assert error(solution(10_000), 4 * cos(10_000) / 3) < 1e-10

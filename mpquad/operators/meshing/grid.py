@@ -34,9 +34,10 @@ class Grid:
     least_nodes: int
     most_dense: int
     """Between these, a mesh gets slots if it gains by them."""
+    most_nodes: int
 
     @classmethod
-    def of(cls, ends: Sequence[Point], lines: Sequence[Line], largest: int, nodes: tuple[int, int]) -> "Grid":
+    def of(cls, ends: Sequence[Point], lines: Sequence[Line], largest: int, nodes: Sequence[int]) -> "Grid":
         """A line that is shifted passes the ends on in steps, which should fall on it."""
         left, right = (end if isinstance(end, Fraction) else None for end in ends)
         shifts = [abs(own.offset) for own in lines if isinstance(own.offset, Fraction)]
@@ -48,7 +49,8 @@ class Grid:
             sizes = _Sizes(panels, self.origin, nodes <= self.most_dense)
             widths = [self.unit * Fraction(2) ** k for k in sizes.octaves(float(self.unit))]
             cost, width, keeps_wide, m = min(
-                sizes.cheapest(*each, self.largest) for each in product(widths, (False, True))
+                sizes.cheapest(*each, self.largest, self.most_nodes)
+                for each in product(widths, (False, True))
             )
             if cost < sizes.dense_cost:
                 return list(self._laid(panels, sizes, width, keeps_wide, m))
@@ -132,7 +134,9 @@ class _Sizes:
         stays |= keeps_wide & (self._widths > Repeating.LEAST_SLOTS * float(width))
         return np.where(stays, np.inf, np.maximum(np.rint(needed), Refining.FIRST_SIZE))
 
-    def cheapest(self, width: Fraction, keeps_wide: bool, largest: int) -> tuple[float, Fraction, bool, int]:
+    def cheapest(
+        self, width: Fraction, keeps_wide: bool, largest: int, most: int
+    ) -> tuple[float, Fraction, bool, int]:
         """If it ``keeps_wide`` panels, a stretch on which little happens stays in the border."""
         demands, found = self.demands(width, keeps_wide), [(math.inf, width, keeps_wide, 0)]
         places = np.append(self._starts, self._starts[-1] + self._widths[-1]) / float(width)
@@ -145,7 +149,7 @@ class _Sizes:
             count = self._widths[demands <= m].sum() / float(width) - rests / 2
             entries = (count * size + others.sum()) * (2 * (size + others.sum()) + Repeating.NODE_COST)
             entries += Repeating.PAIR_COST * len(others) * min(len(others), self._origins)
-            if count >= Repeating.LEAST_SLOTS and count * size < Repeating.MOST_NODES:
+            if count >= Repeating.LEAST_SLOTS and count * size + others.sum() <= most:
                 found.append(
                     (entries + Repeating.NEAR_COST * (size**3 + (others**3).sum()), width, keeps_wide, m)
                 )

@@ -37,11 +37,12 @@ def mesher_for(
     wanted: float,
     most_nodes: int,
     system: System,
-    repeats: bool,
+    most_in_slots: int,
 ) -> Mesher:
+    """``most_in_slots`` is 0 unless the kernel repeats its blocks."""
     if operator.measure.density is None:
         return Mesher(operator.measure, demands, most_nodes / 2)
-    return _PanelMesher(operator, structure, demands, wanted, most_nodes, system, repeats)
+    return _PanelMesher(operator, structure, demands, wanted, most_nodes, system, most_in_slots)
 
 
 class _PanelMesher(Mesher):
@@ -53,7 +54,7 @@ class _PanelMesher(Mesher):
         wanted: float,
         most_nodes: int,
         system: System,
-        repeats: bool,
+        most_in_slots: int,
     ) -> None:
         measure, self._support, self._is_float = operator.measure, operator.support, system.is_float
         self._has_lines, self._is_text = bool(structure.lines), demands.is_text(operator)
@@ -66,8 +67,8 @@ class _PanelMesher(Mesher):
         )
         self._layout = Layout(operator, structure, demands, self._grading, most_nodes)
         self._grid = None
-        if repeats and demands.is_graded:
-            nodes = Repeating.LEAST_NODES[system.is_float], most_nodes
+        if most_in_slots and demands.is_graded:
+            nodes = Repeating.LEAST_NODES[system.is_float], most_nodes, most_in_slots
             self._grid = Grid.of(measure.ends, structure.lines, self._largest, nodes)
         self._scales = distant_scales(operator, system, wanted)
         self._is_one_wave = self._has_even_features()

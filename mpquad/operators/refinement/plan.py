@@ -192,7 +192,8 @@ def first_plan(survey: Survey, demands: Demands, method: Method = _DIRECT) -> Pl
 def _mesher(survey: Survey, demands: Demands, wanted: float, system: System) -> Mesher:
     measure, most, rest = survey.operator.measure, survey.most_nodes(system), None
     if survey.operator.without_atoms or not survey.atoms:
-        rest = mesher_for(survey.rest, survey.structure, demands, wanted, most, system, survey.repeats)
+        in_slots = survey.most_nodes(system, has_slots=True) if survey.repeats else 0
+        rest = mesher_for(survey.rest, survey.structure, demands, wanted, most, system, in_slots)
         if not survey.atoms:
             return rest
     measure.check_data(0, survey.goal.precision)

@@ -13,6 +13,8 @@ MAX_TERMS = 1_000_000
 """Numbers in a list of moments, coefficients or points."""
 MAX_COMPONENTS = 20
 """Equations of a system."""
+MAX_VARIABLES = 6
+"""Of an integral."""
 MAX_EIGENVALUES = 1000
 MAX_SWEEP = 100_000
 """Values of a parameter."""
@@ -35,6 +37,8 @@ MAX_EXPONENT = 100_000
 DEFAULT_DIGITS = 50
 DEFAULT_EVALUATIONS = 300_000
 """At 50 digits, and in proportion above."""
+DEFAULT_CUBATURE_EVALUATIONS, DEFAULT_FLOAT_CUBATURE_EVALUATIONS = 12_000_000, 40_000_000
+"""Over several variables."""
 DEFAULT_SAMPLES = 50_000
 """Values of a function that is approximated."""
 DEFAULT_NODES, DEFAULT_FLOAT_NODES = 1500, 6000

@@ -19,7 +19,9 @@ ORDER = {
     "mpquad.formulas": "tree functions values parser algebra bounds series bivariate",
     "mpquad.meshes": "panels atoms pairs maps slots interpolation graded_rules covers sampling domains "
     "sampled_boxes features scanned_rows scanned_tails scanned_ends panel_rules mesh piecewise",
-    "mpquad.integrals": "estimates sampled proved sums methods polygons integration",
+    "mpquad.integrals": "estimates sampled proved sums methods polygons cubature integration",
+    "mpquad.integrals.cubature": "quotients region sections monomials cells majorants samples values boxes "
+    "goal bounded sampled choice",
     "mpquad.operators": "discretisations assessment meshing interpolants refinement",
     "mpquad.equations": "problem reading linear answers proving solving nonlinear solution system_solution "
     "fredholm volterra urysohn written equation",

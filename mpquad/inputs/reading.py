@@ -1,12 +1,12 @@
 """Text, SymPy expressions, callables and numbers, read as functions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from mpquad.errors import InputError
+from mpquad.errors import InputError, LimitError, quoted
 from mpquad.formulas import tree
-from mpquad.formulas.parser import parse
+from mpquad.formulas.parser import NAME, parse
 from mpquad.formulas.tree import restored_tree
 from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import number_node, warn_if_double
@@ -14,21 +14,25 @@ from mpquad.inputs.parameters import Args, Params, with_params
 from mpquad.inputs.routines import Routine, SympyRoutine
 from mpquad.inputs.symbolic import from_sympy, is_sympy
 from mpquad.inputs.text import Formula
+from mpquad.limits import MAX_VARIABLES
+
+VARIABLES = tuple(f"v{k}" for k in range(MAX_VARIABLES))
+"""What the variables of an integral are called in its trees."""
 
 
-def read_function(source: Any, role: str, arity: int = 1, params: Params = None, args: Args = ()) -> Function:
+def read_function(source: Any, role: str, arity: int = 1, params: Params = None, args: Args = (), names: tuple[str, ...] = ("x", "y", "f")) -> Function:
     """A function of one variable may use any letter; it is stored as a function of x."""
     if isinstance(source, Function):
         return source
     if is_sympy(source) and getattr(source, "is_Function", False) and hasattr(source, "signature"):
-        source = source(*(type(source.variables[0])(name) for name in "xyf"[: len(source.variables)]))
+        source = source(*(type(source.variables[0])(name) for name in names[: len(source.variables)]))
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if callable(source) and not hasattr(source, "_mpf_") and not is_sympy(source):
         label = str(getattr(source, "__name__", type(source).__name__))
         return Routine(_WithArguments(source, args) if args else source, role, label)
     if args:
         raise InputError(f"args are for a callable; {role} takes params, such as {{'a': 2}}")
-    source, variables = with_params(source, params), ("x", "y", "f")[:arity]
+    source, variables = with_params(source, params), names[:arity]
     if isinstance(source, str):
         node, label = parse(source, variables, role), " ".join(source.split())
     elif is_sympy(source):
@@ -51,6 +55,31 @@ def read_function(source: Any, role: str, arity: int = 1, params: Params = None,
     if node in (tree.INFINITY, -tree.INFINITY):
         raise InputError(f"{role} must be finite")
     return Formula(node, role, label)
+
+
+def read_names(given: Iterable[object], params: Params = None) -> tuple[str, ...]:
+    """Those of the variables of an integral, from text or from SymPy's symbols."""
+    names = tuple(map(str, given))
+    if len(names) > MAX_VARIABLES:
+        raise LimitError(f"{len(names)} variables are above the limit of {MAX_VARIABLES}")
+    if not names or not all(map(NAME.fullmatch, names)):
+        raise InputError(f'name each variable, as in {{"x": (0, 1), "y": (0, 1)}}, not {quoted(names)}')
+    others = {str(name).lower() for name in params} if isinstance(params, dict) else set()
+    if len({name.lower() for name in names} - others) < len(names):
+        raise InputError("the variables and the parameters must differ from each other by more than case")
+    return names
+
+
+def read_several(
+    source: Any, role: str, names: tuple[str, ...], params: Params = None, args: Args = ()
+) -> Function:
+    """A function of these variables. Its tree has the ``VARIABLES`` in their place."""
+    spelt = tuple(name.lower() for name in names) if isinstance(source, str) else names
+    function = read_function(source, role, len(names), params, args, spelt)
+    if not isinstance(function, Formula):
+        return function
+    node = function.node.substitute(dict(zip(spelt, map(tree.variable, VARIABLES))))
+    return Formula(node, role, function.label, names=VARIABLES)
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,15 @@
 
 import math
 import numbers
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 from flint import arb
 
 from mpquad.arithmetic.enclosures import WithEnclosure
-from mpquad.arithmetic.magnitudes import magnitude, two_to
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, two_to
 from mpquad.arithmetic.precision import Dps, Precision, whole_number, working
 from mpquad.arithmetic.printed import RealResult, Result
 from mpquad.arithmetic.rounding import rounded, rounded_estimate, rounded_strictly
@@ -34,11 +35,17 @@ from mpquad.inputs.numbers import (
     recognised,
 )
 from mpquad.inputs.parameters import Args, Params, with_params
-from mpquad.inputs.reading import read_function
+from mpquad.inputs.reading import read_function, read_several
+from mpquad.inputs.spreading import takes_executor
+from mpquad.integrals.cubature.choice import over_region
+from mpquad.integrals.cubature.region import read_region
+from mpquad.integrals.sampled.parts import Part
+from mpquad.progress import shown
+from concurrent.futures import Executor
 from mpquad.integrals.methods import Request, obstacle_to_proof
 from mpquad.integrals.polygons import Polygon
 from mpquad.integrals.sampled.adaptive import Outcome
-from mpquad.limits import DEFAULT_EVALUATIONS
+from mpquad.limits import DEFAULT_EVALUATIONS, DEFAULT_CUBATURE_EVALUATIONS, DEFAULT_FLOAT_CUBATURE_EVALUATIONS
 from mpquad.measures.base import Measure, model_of
 from mpquad.meshes.domains import Domain
 from mpquad.tuning import Integration
@@ -98,6 +105,7 @@ class Integral(Shown, WithEnclosure):
         return Card(self.description, facts)
 
 
+@takes_executor
 @documented
 def integrate(
     f: object,
@@ -112,22 +120,28 @@ def integrate(
     certify: bool = False,
     period: object = None,
     principal_value: bool = False,
+    atol: object = None,
+    executor: Executor | None = None,
 ) -> Integral:
-    """The integral of f, to all digits or to a relative tolerance.
+    """The integral of f, to all digits or to a tolerance.
 
     Parameters
     ----------
     {f}
-    over : pair or Measure
+    over : pair, Measure or dict
         An interval, whose ends may be infinite and in either order; a list of ends and breaks; or a measure.
         With a complex entry, the list holds the corners of a polygon.
+        For up to six variables, a dict such as ``{"x": (0, 1), "y": (0, "1-x")}``: the first is the outermost,
+        limits may use earlier variables, and any variable may have a measure.
     {dps}
     points : list of numbers, optional
         Known kinks, jumps, singularities or peaks of a callable. Those of text are found.
+        With several variables: points such as ``(0, 0)``, and formulas that are 0 along a break, as ``"x-y"``.
     tol : number or str, optional
         A relative error to stop at.
     max_evaluations : int, optional
-        Bounds the work: 300,000 at 50 digits, and in proportion above.
+        Bounds the work: 300,000 at 50 digits, and in proportion above. With several variables,
+        12 million, or 40 million in float64.
     params : dict, optional
         Numbers for the other names in text or SymPy, such as ``{"a": "1/3"}``; also in the ends.
     {args}
@@ -137,6 +151,10 @@ def integrate(
         That of a callable's oscillating tails, such as ``"2*pi"``. Text needs none.
     principal_value : bool
         Take Cauchy's principal value at poles inside. Those of a callable must be among ``points``.
+    atol : number or str, optional
+        An absolute error to stop at, if that comes before the relative one.
+    executor : concurrent.futures.Executor, optional
+        Computes the integrand's values, where there are several variables.
 
     Returns
     -------
@@ -159,40 +177,38 @@ def integrate(
     >>> import mpquad as mq
     >>> print(mq.integrate("log(x)^2", (0, 1), dps=30).value)
     2.0
+    >>> print(mq.integrate("1/(1-x*y)", {"x": (0, 1), "y": (0, 1)}, dps=20).value)
+    1.6449340668482264365
     """
     if isinstance(over, numbers.Number | str):
         raise InputError(f"over must be a pair or a measure, as in integrate(f, (0, 1)), not {quoted(over)}")
-    precision, function = Precision.of(dps), read_function(f, "the integrand", params=params, args=args)
+    precision = Precision.of(dps)
+    if isinstance(over, Mapping) and len(over) == 1:
+        (over,) = over.values()
+    region = read_region(over, points, params) if isinstance(over, Mapping) else None
+    if region:
+        function = read_several(f, "the integrand", region.names, params, args)
+    else:
+        function = read_function(f, "the integrand", params=params, args=args)
     wanted = precision.bits if tol is None else _wanted_bits(tol, precision)
     if max_evaluations is None:
-        max_evaluations = DEFAULT_EVALUATIONS * max(50, precision.digits) // 50
+        max_evaluations = _default_budget(precision, bool(region))
     budget = whole_number(max_evaluations, "max_evaluations")
-    measure = model_of(over) if isinstance(over, Measure) else None
-    if certify and (obstacle := obstacle_to_proof(function, measure)):
-        raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
+    floor = Magnitude.ZERO if atol is None else read_tolerance(atol, "atol")
     request = Request(
-        function, precision, budget, certify, bool(principal_value), _read_period(period, params)
+        function, precision, budget, certify, bool(principal_value), _read_period(period, params), floor
     )
-    sign, inner = 1, list[End]()
-    if corners := None if measure else read_corners(with_params(over, params)):
-        where = f"({', '.join(map(str, corners))})"
-        if read_points(with_params(points, params), (-math.inf, math.inf)) or period is not None:
-            raise InputError("a polygon takes no points or period; make each break a corner")
-        outcome, evaluations = Polygon(corners).integral(request, wanted)
+    measure = model_of(over) if isinstance(over, Measure) else None
+    if region:
+        if principal_value or period is not None:
+            raise InputError("period and principal_value are for one variable")
+        with shown():
+            where, (outcome, evaluations) = region.label, over_region(request, region, wanted)
     else:
-        if measure:
-            where, ends = repr(over), measure.ends
-        else:
-            left, *inner, right = read_breaks(with_params(over, params))
-            where, sign = f"({show(left)}, {show(right)})", compare(right, left)
-            ends = (left, right) if sign >= 0 else (right, left)
-        breaks = read_points(with_params(points, params), ends) + read_points(inner, ends)
-        if not sign:
-            outcome, evaluations = request.nothing()
-        elif measure:
-            outcome, evaluations = request.over_measure(measure, breaks, wanted)
-        else:
-            outcome, evaluations = request.over_domain(Domain.between(*ends, breaks), wanted)
+        if certify and (obstacle := obstacle_to_proof(function, measure)):
+            raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
+        where, method = _of_one_variable(request, over, points, params)
+        outcome, evaluations = _to_either_tolerance(method, wanted, floor)
     if (
         outcome.size.is_zero
         and evaluations
@@ -204,7 +220,54 @@ def integrate(
         )
     description = f"{'principal value' if principal_value else 'integral'} of {function.label} over {where}"
     with working(precision.working_bits):
-        return _result(outcome.times(arb(sign)), evaluations, precision, description)
+        return _result(outcome, evaluations, precision, description)
+
+
+def _default_budget(precision: Precision, has_several: bool) -> int:
+    if has_several:
+        return DEFAULT_FLOAT_CUBATURE_EVALUATIONS if precision.is_float else DEFAULT_CUBATURE_EVALUATIONS
+    return DEFAULT_EVALUATIONS * max(50, precision.digits) // 50
+
+
+def _of_one_variable(
+    request: Request, over: object, points: Iterable[object], params: Params
+) -> tuple[str, Part]:
+    """Where it is taken, in words, and what computes it."""
+    if isinstance(over, Measure):
+        measure = model_of(over)
+        breaks = read_points(with_params(points, params), measure.ends)
+        return repr(over), partial(request.over_measure, measure, breaks)
+    if corners := read_corners(with_params(over, params)):
+        if read_points(with_params(points, params), (-math.inf, math.inf)) or request.period is not None:
+            raise InputError("a polygon takes no points or period; make each break a corner")
+        plain = replace(request, floor=Magnitude.ZERO)  # its sides are scaled
+        return f"({', '.join(map(str, corners))})", partial(Polygon(corners).integral, plain)
+    left, *inner, right = read_breaks(with_params(over, params))
+    sign = compare(right, left)
+    ends = (left, right) if sign >= 0 else (right, left)
+    breaks = read_points(with_params(points, params), ends) + read_points(inner, ends)
+
+    def method(bits: int) -> tuple[Outcome, int]:
+        outcome, spent = request.over_domain(Domain.between(*ends, breaks), bits) if sign else request.nothing()
+        with working(request.precision.working_bits):
+            return outcome.times(arb(sign)), spent
+
+    return f"({show(left)}, {show(right)})", method
+
+
+def _to_either_tolerance(method: Part, wanted: int, floor: Magnitude) -> tuple[Outcome, int]:
+    """A rough value shows how many of its bits the absolute tolerance calls for."""
+    if floor.is_zero:
+        return method(wanted)
+    bits, evaluations = min(wanted, 2 * Integration.CALLABLE_SPARE_BITS), 0
+    while True:
+        outcome, spent = method(bits)
+        evaluations += spent
+        if outcome.error <= floor and not outcome.diverges:
+            return replace(outcome, trouble=""), evaluations
+        if outcome.trouble or bits == wanted:
+            return outcome, evaluations
+        bits = min(wanted, math.ceil(max(magnitude(outcome.value).bits_above(floor) + 1, 1.5 * bits)))
 
 
 def _read_period(period: object, params: Params) -> Exact | None:
@@ -229,9 +292,9 @@ def _result(outcome: Outcome, evaluations: int, precision: Precision, descriptio
     error = outcome.error + (magnitude(outcome.value) >> precision.bits)
     if outcome.trouble:
         fits = not precision.is_float or magnitude(outcome.value) < two_to(1000)
-        shown = precision if fits else Precision(precision.digits)
-        bound = rounded_estimate(error.ball(), shown) if error.is_finite else math.inf
-        result = Integral(rounded(outcome.value, shown, error), bound, evaluations, description)
+        held = precision if fits else Precision(precision.digits)
+        bound = rounded_estimate(error.ball(), held) if error.is_finite else math.inf
+        result = Integral(rounded(outcome.value, held, error), bound, evaluations, description)
         if outcome.diverges:
             verb = "diverges" if outcome.is_proved else "seems to diverge"
             raise DivergenceError(f"the integral {verb}: {outcome.trouble}", result)

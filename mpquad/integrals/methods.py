@@ -37,6 +37,8 @@ class Request:
     certify: bool
     is_principal: bool
     period: Exact | None
+    floor: Magnitude = Magnitude.ZERO
+    """An absolute error that is enough."""
 
     def nothing(self) -> tuple[Outcome, int]:
         return Outcome.within(arb(0), Magnitude.ZERO, bool(self.function.expression)), 0
@@ -95,7 +97,7 @@ class Request:
         if isinstance(function, Formula) and not obstacle_to_proof(function, domain.measure):
             no_poles = ends if self.is_principal else None
             with working(ROUGH_BITS):  # blocks inside a block cost less
-                return by_bounds(function, domain, wanted, self.budget, not self.certify, no_poles)
+                return by_bounds(function, domain, wanted, self.budget, not self.certify, no_poles, floor=self.floor)
         poles = [point for point in domain.points if all(compare(point, end) for end in ends)]
         pieces = folded(function, domain, poles) if self.is_principal else [(function, domain)]
         outcome, evaluations = self.by_samples(pieces, wanted)

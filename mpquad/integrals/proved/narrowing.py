@@ -7,7 +7,7 @@ from functools import partial
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
-from mpquad.arithmetic.precision import working
+from mpquad.arithmetic.precision import ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.constants import Point
@@ -30,8 +30,9 @@ def by_bounds(
     may_estimate: bool,
     no_poles: Sequence[Point] | None = None,
     node_on: Callable[[Panel], Node] | None = None,
+    floor: Magnitude = Magnitude.ZERO,
 ) -> tuple[Outcome, int]:
-    """The last two are as for ``integral_cover``."""
+    """``no_poles`` and ``node_on`` are as for ``integral_cover``. An error of ``floor`` is enough."""
     density = domain.density
     if density and (piece_at := density.piece_at):
 
@@ -41,6 +42,9 @@ def by_bounds(
     weight = density.function.expression if density else None
     product = replace(formula, node=formula.node * weight) if weight else formula
     cover = integral_cover(product, domain.edges, budget, may_estimate, no_poles, node_on)
+    if not floor.is_zero:
+        with working(ROUGH_BITS):
+            cover.floor = floor / magnitude(domain.factor()) >> 2
     aim = wanted + Integration.SPARE_BITS
     try:
         cancels = not node_on and domain.cancels(formula)  # then the halves just have to exist
@@ -69,7 +73,7 @@ def _without_cancellation(cover: Cover, aim: int, goes_on: Callable[[int, int], 
     cancelled, budget = 0, cover.budget
     while True:
         value = cover.value()
-        if value.is_zero() or uncertainty(value) <= magnitude(value) >> aim:
+        if value.is_zero() or uncertainty(value) <= max(magnitude(value) >> aim, cover.floor << 1):
             return value
         if not value.contains(0):
             cover.budget = budget

@@ -27,6 +27,9 @@ from mpquad.tuning import Bounding
 
 
 class Cover(Worklist):
+    floor = Magnitude.ZERO
+    """An error that is small enough, whatever the size."""
+
     def __init__(
         self,
         formula: Formula,
@@ -50,7 +53,7 @@ class Cover(Worklist):
             size = scale or self.size
             lost = 0 if scale is None or self.size.is_zero else max(self.size.bits_above(scale), 0)
             self.bits = bits + math.ceil(lost)
-            share, piece = size / magnitude(len(self._heap)) >> bits, self._heap[0][-1]
+            share, piece = max(size >> bits, self.floor) / magnitude(len(self._heap)), self._heap[0][-1]
             if piece.error <= share or piece.error.is_zero:
                 found = total(piece.size for *_, piece in self._heap)
                 if scale or not found < self.size >> 2:

@@ -1,0 +1,1 @@
+"""Integrals over several variables: a region is cut into cells, and each cell is covered with boxes."""

@@ -1,0 +1,259 @@
+"""Which method integrates a function over a region, and to how many bits."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial, reduce
+from itertools import combinations, islice, product
+
+import numpy as np
+from flint import acb, arb
+
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
+from mpquad.arithmetic.precision import Precision, digits_in, working
+from mpquad.arithmetic.scalars import objects
+from mpquad.arithmetic.types import Array
+from mpquad.errors import InputError
+from mpquad.formulas.bounds.boxes import on_box
+from mpquad.formulas.tree import ONE, ZERO, Node, variable
+from mpquad.formulas.values.constants import ball_of
+from mpquad.formulas.values.evaluation import ball_at
+from mpquad.inputs.functions import Function, undefined
+from mpquad.inputs.reading import VARIABLES
+from mpquad.integrals.cubature.bounded import Bounded
+from mpquad.integrals.cubature.cells import Cell, cells_of, divergent_face, resolved, with_switches_set
+from mpquad.integrals.cubature.goal import Goal, Refusal
+from mpquad.integrals.cubature.monomials import AXES, with_one_exponential
+from mpquad.integrals.cubature.region import Limit, Region, density_of, point_mark
+from mpquad.integrals.cubature.sampled import Sampled
+from mpquad.integrals.cubature.samples import Values
+from mpquad.integrals.cubature.sections import GENERIC, Sections, Stack, breaks_in, through_roots
+from mpquad.integrals.cubature.values import Called, balls_of, text_values
+from mpquad.integrals.methods import Request
+from mpquad.integrals.sampled.adaptive import Outcome
+from mpquad.measures.model import Model
+from mpquad.rules.recipe import Recipe
+from mpquad.tuning import GUARD_BITS, Coarse, Cubature
+
+
+def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome, int]:
+    function, precision, spent = request.function, request.precision, 0
+    if request.certify and (function.expression is None or region.weight is None):
+        raise InputError("no proof is possible: the integrand and each density must be text; or leave out certify")
+    for measure in filter(None, region.measures):
+        measure.check_data(0, precision)
+    in_doubles = precision.is_float and not request.certify
+    goal = Goal(region.names, request.budget, request.floor >> 2, not request.certify, in_doubles)
+    refusals: list[Refusal] = []
+    with working(precision.working_bits + GUARD_BITS):
+        methods = _methods(function, region, goal, precision)
+        while True:
+            method = None
+            try:
+                if (found := next(methods, None)) is None:
+                    break
+                method, scaled = found
+                factor = math.prod((measure.factor() for measure in scaled), start=arb(1))
+                outcome = _narrowed(method, wanted, request.floor / magnitude(factor), precision).times(factor)
+                is_proved = outcome.is_proved and all(measure.has_proved_factor() for measure in scaled)
+                return replace(outcome, is_proved=is_proved), spent + method.evaluations
+            except Refusal as refusal:
+                spent += method.evaluations if method else 0
+                refusals.append(refusal)
+                if refusal.diverges:
+                    break
+    last = refusals[-1]
+    failed = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO, (), last.reason, last.diverges, last.is_proved)
+    return failed, spent
+
+
+def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precision: Precision) -> Outcome:
+    """Aim lower by what cancels. An integral that still holds 0 with twice the bits is 0 within its error."""
+    aim, zero = wanted + Cubature.SPARE_BITS, None
+    is_coarse = isinstance(method, Sampled) and method.in_doubles
+    bits = aim
+    for _ in range(Cubature.MOST_ROUNDS):
+        try:
+            value = method.integral(bits)
+        except Refusal as refusal:
+            if zero is None or refusal.diverges:
+                raise
+            return zero
+        outcome = Outcome.within(value, method.size, method.is_proved)
+        least = min(wanted, Coarse.LEAST_INTEGRAL_BITS) if is_coarse else wanted + 1
+        if value.is_zero() or outcome.error <= floor or (outcome.right_bits >= least):
+            return outcome
+        if value.contains(0) and outcome.error <= method.size >> least - 4:
+            if is_coarse or bits >= aim + max(aim, Cubature.ZERO_BITS):
+                return outcome
+            zero, bits = outcome, aim + max(aim, Cubature.ZERO_BITS)
+        elif is_coarse:
+            break
+        elif value.contains(0):
+            bits += GUARD_BITS
+        else:
+            zero, bits = None, max(aim + math.ceil(method.size.bits_above(magnitude(value.abs_lower()))), bits + 4)
+    digits = digits_in(magnitude(value).bits_above(uncertainty(value)))
+    raise Refusal(f"rounding leaves {digits} digits of it; give the integrand as text, or pass tol or atol")
+
+
+def _methods(
+    function: Function, region: Region, goal: Goal, precision: Precision
+) -> Iterator[tuple[Bounded | Sampled, list[Model]]]:
+    """In the order in which they are tried, each with the measures whose factors it leaves out."""
+    node, measures = function.expression, list(filter(None, region.measures))
+    if region.weight is None:
+        yield _by_own_rules(function, region, goal, precision), []
+    elif node is not None:
+        whole = with_one_exponential(node * region.weight)
+        cells = _cells(whole, region, [*breaks_in(whole), *region.marks], goal.may_estimate, True)
+        for cell in cells:
+            if point := divergent_face(cell):
+                raise Refusal.divergence(cell.place(point, region.names), True)
+        yield Bounded(cells, goal), measures
+        if measures and goal.may_estimate and _is_gentle(node, region):
+            yield _by_own_rules(function, region, goal, precision), []
+    else:
+        brief = replace(goal, budget=goal.budget // 4)
+        if measures and not region.marks:
+            yield _by_own_rules(function, region, brief, precision), []
+        marked = region.marked(_poles(function, region, precision))
+        yield _by_calls(function, marked, brief, precision), measures
+        yield _by_calls(function, marked.marked(_usual_breaks(region)), goal, precision), measures
+
+
+def _cells(node: Node, region: Region, formulas: Sequence[Node], may_guess: bool, has_cores: bool) -> list[Cell]:
+    def stacks(order: Sequence[int]) -> tuple[bool, Iterator[Cell]]:
+        names = {VARIABLES[k]: variable(VARIABLES[place]) for place, k in enumerate(order)}
+        sections = Sections(tuple(region.limits[k] for k in order), [each.substitute(names) for each in formulas])
+        marks = [mark.substitute(names) for mark in region.marks]
+        cells = (
+            with_switches_set(cell, may_guess and sections.is_complete)
+            for stack, point in sections.stacks()
+            for cell in _stack_cells(node.substitute(names), stack, marks, point if sections.has_cuts else None, has_cores)
+        )
+        return sections.is_complete, (
+            replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in range(len(order))))
+            for cell in cells
+        )
+
+    order = list(range(len(region.limits)))
+    is_complete, cells = stacks(order)
+    if not is_complete and not any(isinstance(end, Node) and end.variables for ends in region.limits for end in ends):
+        others = (stacks(order[k:] + order[:k]) for k in order[1:])  # another variable may be solved for
+        cells = next((own for is_solved, own in others if is_solved), cells)
+    found = list(islice((part for cell in cells for part in resolved(cell)), Cubature.MOST_CELLS + 1))
+    if len(found) > Cubature.MOST_CELLS:
+        raise Refusal(f"its breaks cut the region into more than {Cubature.MOST_CELLS} parts; integrate over less")
+    return found
+
+
+def _stack_cells(
+    node: Node, stack: Stack, marks: Sequence[Node], point: Mapping[str, arb] | None, has_cores: bool
+) -> Iterator[Cell]:
+    if point:
+        node = through_roots(node, point)
+        stack = tuple((_limit_through(low, point), _limit_through(high, point)) for low, high in stack)
+    return cells_of(node, stack, marks, has_cores)
+
+
+def _limit_through(end: Limit, point: Mapping[str, arb]) -> Limit:
+    return through_roots(end, point) if isinstance(end, Node) else end
+
+
+def _sampled(
+    function: Function, cells: Sequence[Cell], measures: Sequence[Model | None], goal: Goal, precision: Precision
+) -> Sampled:
+    in_doubles = precision.is_float and not function.takes_any_precision
+    if cells and not in_doubles:
+        function = function.examined(precision.bits, *_spread(cells[0], measures))
+    return Sampled([(cell, Called(function, cell, in_doubles)) for cell in cells], measures, goal, in_doubles)
+
+
+def _spread(cell: Cell, measures: Sequence[Model | None]) -> list[Array]:
+    """A few points inside."""
+    nodes = [objects(arb((share * k) % 1) for k in range(1, 9)) for share in GENERIC[: len(measures)]]
+    for k, measure in enumerate(measures):
+        if measure:
+            nodes[k] = nodes[k] * 0 + arb(Recipe.of(measure, "gauss", 1).points(64).nodes[0])
+    return [balls_of(each, nodes) for each in cell.coordinates]
+
+
+def _by_calls(function: Function, region: Region, goal: Goal, precision: Precision) -> Sampled:
+    weight = region.weight
+    assert weight is not None
+    cells = _cells(weight, region, [*breaks_in(weight), *region.marks], True, False)
+    return _sampled(function, cells, [None] * len(region.names), goal, precision)
+
+
+def _poles(function: Function, region: Region, precision: Precision) -> Iterator[Node]:
+    """The likely places at which a callable has no value: diagonals, corners, and the origin."""
+
+    def has_no_value(point: Sequence[Node]) -> bool:
+        at = [objects([ball_at(each).real.mid()]) for each in point]
+        if precision.is_float:
+            with np.errstate(all="ignore"):
+                return undefined(function.doubles(*(each.astype(float) for each in at))) is not None
+        return undefined(function.balls(*at)) is not None
+
+    def point_at(shares: Sequence[float], fixed: dict[int, int]) -> list[Node]:
+        point: list[Node] = []
+        for k, (share, ends) in enumerate(zip(shares, region.limits)):
+            at = dict(zip(VARIABLES, point))
+            low, high = (e.substitute(at) if isinstance(e, Node) else None for e in ends)
+            start = low or high or ZERO
+            own = low + (high - low) * Fraction(share) if low and high else start + Fraction(share % 1) * (-1 if high else 1)
+            point.append(point[fixed[k]] if k in fixed else own)
+        return point
+
+    count = len(region.names)
+    diagonals = [(j, k) for j, k in combinations(range(count), 2) if has_no_value(point_at(GENERIC, {k: j}))]
+    yield from (variable(VARIABLES[j]) - variable(VARIABLES[k]) for j, k in diagonals)
+    for shares in () if diagonals else product((0, 1), repeat=count):
+        on_faces = ([*GENERIC[:k], shares[k], *GENERIC[k + 1 :]] for k in range(count))
+        if has_no_value(point_at(shares, {})) and not any(has_no_value(point_at(each, {})) for each in on_faces):
+            yield point_mark(point_at(shares, {}))
+
+
+def _usual_breaks(region: Region) -> list[Node]:
+    names = list(map(variable, VARIABLES[: len(region.names)]))
+    return [*names, *(a - b for a, b in combinations(names, 2))]
+
+
+def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Precision) -> Sampled:
+    """A variable with a measure stays as it is."""
+    limits: Stack = tuple((ZERO, ONE) if measure else ends for measure, ends in zip(region.measures, region.limits))
+    node = function.expression
+    if node is not None and not _is_gentle(node, region):
+        plain = next(measure for measure in region.measures if measure and density_of(measure) is None)
+        raise Refusal(
+            f"the integrand may break or have a narrow peak, which the rules of {plain!r} could miss; "
+            "give the measure a density as text, or nest calls of integrate"
+        )
+    cells = [Cell.of(ONE if node is None else node, stack) for stack, _ in Sections(limits, []).stacks()]
+    if node is None:
+        return _sampled(function, cells, region.measures, goal, precision)
+    pairs: list[tuple[Cell, Values]] = [(cell, partial(text_values, cell.node)) for cell in cells]
+    return Sampled(pairs, region.measures, replace(goal, budget=goal.budget * Cubature.CALL_COST // 2), False)
+
+
+def _is_gentle(node: Node, region: Region) -> bool:
+    """Whether text is analytic, and not much larger, in a strip around where the measures have their mass."""
+    spans: dict[str, acb] = {}
+    for name, measure, ends in zip(VARIABLES, region.measures, region.limits):
+        if measure and not measure.atoms:
+            own = Recipe.of(measure, "gauss", int(min(24, measure.most_degree // 2))).points(64).nodes
+            balls = [arb(own[0]), arb(own[-1])]
+        elif measure:
+            balls = [ball_of(point) for point in measure.atoms[0]] if measure.atoms else []
+        else:
+            balls = [ball_at(end, **spans).real if isinstance(end, Node) else arb(end) for end in ends]
+        spans[name] = acb(reduce(arb.union, balls))
+    height = magnitude(on_box(node, **spans).abs_upper())
+    for name, measure in zip(VARIABLES, region.measures):
+        if not (measure and measure.atoms):
+            strip = spans[name] + acb(0, arb(0, spans[name].real.rad() / 16))
+            if not magnitude(on_box(node, **{**spans, name: strip}).abs_upper()) < height << GUARD_BITS:
+                return False
+    return True

@@ -1,0 +1,92 @@
+"""Integrals of callables, and under measures that are known by their rules: estimates from samples."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+from flint import arb
+
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total
+from mpquad.arithmetic.precision import FLOAT_BITS, working
+from mpquad.arithmetic.scalars import widened
+from mpquad.arithmetic.types import Ball
+from mpquad.integrals.cubature.cells import Cell
+from mpquad.integrals.cubature.goal import Goal, refusal_of
+from mpquad.integrals.cubature.samples import Axis, Sample, Sampler, Values
+from mpquad.measures.model import Model
+from mpquad.tuning import GUARD_BITS, Cubature
+
+
+class Patch(NamedTuple):
+    cell: Cell
+    values: Values
+    axes: tuple[Axis, ...]
+
+
+class Sampled:
+    """Where Gauss rules fail on an axis, tanh-sinh is tried if it reaches a face. Else the box is halved."""
+
+    is_proved = False
+
+    def __init__(
+        self, cells: Sequence[tuple[Cell, Values]], measures: Sequence[Model | None], goal: Goal, in_doubles: bool
+    ) -> None:
+        self._goal, self._cells, self._measures = goal, cells, measures
+        self._sampler = Sampler(goal.budget // (1 if in_doubles else Cubature.CALL_COST), in_doubles)
+        self.size, self.in_doubles = Magnitude.ZERO, in_doubles
+
+    @property
+    def evaluations(self) -> int:
+        return self._sampler.evaluations
+
+    def integral(self, bits: int) -> Ball:
+        in_doubles = self._sampler.in_doubles
+        bits = min(bits, FLOAT_BITS - 5) if in_doubles else bits + Cubature.SPARE_BITS
+        first = max(round(Cubature.FIRST_SAMPLES[in_doubles] ** (1 / len(self._measures))), 4)
+        order, done = count(), list[Sample]()
+        heap: list[tuple[float, int, Patch, Sample]] = []
+
+        def add(patch: Patch) -> None:
+            target = max(self.size >> bits, self._goal.floor) / magnitude(len(done) + len(heap) + 1)
+            found = self._attempt(patch, target, bits)
+            self.size = max(self.size, found.size)
+            if found.trouble == "rough" and not patch.axes[found.axis].measure:
+                heapq.heappush(heap, (-found.error.log2, next(order), patch, found))
+            elif found.trouble:
+                errors = [found.error, *(entry[-1].error for entry in heap)]
+                raise refusal_of(replace(found, size=self.size, error=total(errors)), patch.axes, patch.cell, self._goal)
+            else:
+                done.append(found)
+
+        with working(bits + 2 * GUARD_BITS):
+            for cell, values in self._cells:
+                axes = [Axis(arb(0), arb(1), first, measure=measure) for measure in self._measures]
+                for k, name in enumerate(cell.axes):
+                    if name in cell.singular and not axes[k].measure:
+                        axes[k] = self._crowded(axes[k], bits)
+                add(Patch(cell, values, tuple(axes)))
+            while heap:
+                *_, patch, found = heapq.heappop(heap)
+                axis, k = patch.axes[found.axis], found.axis
+                middle = (axis.low + axis.high) / 2
+                for half in (Axis(axis.low, middle, first), Axis(middle, axis.high, first)):
+                    half = self._crowded(half, bits) if axis.depths and half.low == 0 else half
+                    add(patch._replace(axes=(*patch.axes[:k], half, *patch.axes[k + 1 :])))
+            self.size = total(each.size for each in done)
+            value: Ball = sum((each.value for each in done), arb(0))
+            return widened(value, total(each.error for each in done).ball())
+
+    def _crowded(self, axis: Axis, bits: int) -> Axis:
+        depths = (bits + 16, FLOAT_BITS - 1 if self._sampler.in_doubles else bits + 16)
+        return replace(axis, size=max(axis.size, 3 * Cubature.FIRST_NODES), depths=depths)
+
+    def _attempt(self, patch: Patch, target: Magnitude, bits: int) -> Sample:
+        axes = list(patch.axes)
+        while True:
+            found = self._sampler.integral(patch.values, axes, target, bits)
+            axis = axes[found.axis]
+            if found.trouble != "rough" or axis.depths or axis.measure or not (axis.low == 0 or axis.high == 1):
+                return found
+            axes[found.axis] = self._crowded(axis, bits)

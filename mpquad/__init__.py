@@ -19,6 +19,7 @@ _HOMES = {
     "rules.rule": "Rule",
     "rules.kinds": "gauss anti_gauss star averaged weighted_averaged kronrod radau lobatto "
     "truncated_averaged",
+    "rules.product": "ProductRule product",
     "integrals.estimates": "Estimate estimate",
     "integrals.integration": "Integral integrate",
     "custom.weight": "WeightMeasure",
@@ -137,6 +138,7 @@ if TYPE_CHECKING:
         truncated_averaged as truncated_averaged,
         weighted_averaged as weighted_averaged,
     )
+    from mpquad.rules.product import ProductRule as ProductRule, product as product
     from mpquad.rules.rule import Rule as Rule
     from mpquad.spectra.operator import Operator as Operator
     from mpquad.spectra.results import Determinant as Determinant, Eigenpairs as Eigenpairs

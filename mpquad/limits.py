@@ -15,6 +15,7 @@ MAX_COMPONENTS = 20
 """Equations of a system."""
 MAX_VARIABLES = 6
 """Of an integral."""
+MAX_PRODUCT_NODES = 10_000_000
 MAX_EIGENVALUES = 1000
 MAX_SWEEP = 100_000
 """Values of a parameter."""

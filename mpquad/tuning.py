@@ -145,7 +145,7 @@ class Cubature:
 
     MOST_FORMULAS, MOST_CELLS = 200, 400  # with more breaks, even the bounds of the cells take a minute
     SIGN_BOXES = 40  # for the proof that a switch keeps its sign in a cell
-    CORE_BITS = 4  # by which the plain part of an infinite axis reaches beyond the last sample that counts
+    CORE_BITS = 1  # by which the plain part of an infinite axis reaches beyond the last sample that counts
     MOST_MAPS = 16  # in a row; sector decomposition need not end
     MOST_ROOT = 6  # t = u^q costs about sqrt(q) times the nodes, and beyond this grading is cheaper
     GROWTH, DEEP = 4, 32  # of the boxes in -log t; and from where on samples may stand in for a bound
@@ -154,12 +154,18 @@ class Cubature:
     LARGE_ARGUMENT = 8  # beyond it, exp and its kin have no more features
     SPARE_BITS, ROUGH_BITS, ZERO_BITS = 6, 12, 100  # beyond those asked; of a first sum; before 0 is accepted
     MOST_ROUNDS = 6  # of raising the bits by what cancels
-    FEW_EVALUATIONS, FEW_BALLS = 20_000, 100  # cost less than a first sum; and than extended floats
-    BOX_COST, SAMPLE_COST, CALL_COST = 4000, 3, 10  # in values of a proved sum
+    FEW_EVALUATIONS, FEW_BALLS = 20_000, 50  # cost less than a first sum; and than extended floats
+    BOX_COST, SAMPLE_COST, CALL_COST = (
+        100,
+        3,
+        20,
+    )  # in values of a proved sum; the first for each operation and axis
+    GRID_COST = 8000  # the overhead of a sum in doubles, in its values
     SLAB = 100_000  # values that are held at a time
-    FIRST_NODES, FIRST_SAMPLES = 8, (150, 2000)  # on an axis; on a box of a callable, and of one in doubles
+    FIRST_NODES, FIRST_SAMPLES = 8, (150, 700)  # on an axis; on a box of a callable, and of one in doubles
     CHECK_SHARE = 0.2  # of the nodes, which the rule that checks another lacks
     MOST_NODES_A_BIT, RESOLVED_BITS = (0.6, 5), 6  # for Gauss and tanh-sinh; fewer bits show no rate
+    HALVED_BITS = 4  # a box that was halved may hold a kink, where two rules can err alike
     TAIL_BITS = 1  # the terms beyond the last fall at least geometrically
     DEPTHS, DOUBLE_DEPTH, LEAST_DOUBLE_BITS = 20, 300, 40  # times the bits, which reaches t^-0.9; in doubles
 

@@ -11,14 +11,16 @@ from mpquad.cli.options import (
     add_measure_options,
     chosen_measure,
     digits,
+    family,
     names_measure,
     parameters,
     run,
 )
-from mpquad.cli.shared import chosen_over, draw, enclosure_of, name_of, picture_of, plain
+from mpquad.cli.shared import chosen_over, draw, enclosure_of, listed, name_of, picture_of, plain
 from mpquad.errors import InputError
 
 _KINDS = "gauss anti_gauss star averaged weighted_averaged kronrod radau lobatto truncated_averaged"
+_FAMILIES = ("legendre", "jacobi", "chebyshev", "gegenbauer", "laguerre", "hermite")
 _EXAMPLES = {
     "rule": """
   mpquad rule gauss 5
@@ -27,6 +29,7 @@ _EXAMPLES = {
     "integrate": """
   mpquad integrate "log(x)^2" 0 1
   mpquad integrate "exp(-x^2)" -inf inf --dps 100
+  mpquad integrate "exp(x+y)" --over x 0 1 --over y 0 1-x
   mpquad integrate "1/((x-2)^2+4)" --measure laguerre 1/2 --json""",
     "solve": """
   mpquad solve "u(x) = x + integral(abs(x-t)*u(t), t, 0, 1)"
@@ -136,32 +139,61 @@ def _rule(options: argparse.Namespace) -> tuple[str, int]:
 
 
 def _add_integrate_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("integrand", metavar="INTEGRAND", help="text in x")
+    parser.add_argument("integrand", metavar="INTEGRAND", help="text in x, or in the variables of --over")
     parser.add_argument(
         "ends",
         nargs="*",
         metavar="A B",
         help="the ends, with any breaks or complex corners between, unless options name a measure",
     )
+    parser.add_argument(
+        "--over",
+        nargs="+",
+        action="append",
+        metavar=("NAME", "A B"),
+        help="one of several variables, the outermost first, with its limits or a family as for --measure",
+    )
     parser.add_argument("--points", nargs="+", default=(), metavar="X", help="known kinks, jumps or peaks")
     parser.add_argument("--tol", help="a relative error to stop at")
+    parser.add_argument("--atol", help="an absolute error to stop at")
     parser.add_argument("--certify", action="store_true", help="fail unless the error is proved")
     parser.add_argument("--principal-value", action="store_true", help="take Cauchy's at the poles inside")
     parser.add_argument("--max-evaluations", type=int, metavar="N")
 
 
-def _integrate(options: argparse.Namespace) -> tuple[str, int]:
+def _over(options: argparse.Namespace) -> object:
+    if options.over:
+        if options.ends or options.interval or names_measure(options):
+            raise InputError(
+                "with --over, give each variable its own limits or family, as in --over y hermite"
+            )
+        region = {name.strip(): _range(name, words, options) for name, *words in options.over}
+        if len(region) < len(options.over):
+            raise InputError("give --over once for each variable")
+        return region
     if len(options.ends) == 1 or (options.ends and options.interval):
         raise InputError("give the two ends once, as in: mpquad integrate x^2 0 1")
     options.interval = options.interval or options.ends or None
     if not (options.interval or names_measure(options)):
         raise InputError("give the two ends or a measure, as in: mpquad integrate x^2 0 1")
+    return chosen_over(options)
+
+
+def _range(name: str, words: list[str], options: argparse.Namespace) -> object:
+    if not words:
+        raise InputError(f"--over {name} needs two limits or a family, as in --over {name} 0 1")
+    is_family = words[0].strip().lower().partition("(")[0] in _FAMILIES
+    return family(words, None, parameters(options)) if is_family else [word.strip() for word in words]
+
+
+def _integrate(options: argparse.Namespace) -> tuple[str, int]:
     result = mq.integrate(
         options.integrand,
-        chosen_over(options),
+        _over(options),
         options.dps,
-        points=options.points,
+        points=[listed(point, 1) for point in options.points],
         tol=options.tol,
+        atol=options.atol,
         max_evaluations=options.max_evaluations,
         params=parameters(options),
         certify=options.certify,

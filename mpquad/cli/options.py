@@ -125,7 +125,7 @@ def chosen_measure(options: argparse.Namespace) -> "Measure":
         measure = mq.TableMeasure(*_table(options.table, ("point", "density"), options))
     elif options.discrete is not None:
         measure = mq.DiscreteMeasure(*_table(options.discrete, ("point", "mass"), options))
-    chosen: Measure = measure or _family(
+    chosen: Measure = measure or family(
         [word.strip() for word in options.measure or ["legendre"]], interval, params
     )
     if options.shift or options.scale:
@@ -157,7 +157,7 @@ def _table(path: str, names: tuple[str, ...], options: argparse.Namespace) -> li
     return numbers
 
 
-def _family(words: list[str], interval: Sequence[str] | None, params: dict[str, str] | None) -> "Measure":
+def family(words: list[str], interval: Sequence[str] | None, params: dict[str, str] | None) -> "Measure":
     from mpquad.inputs.parameters import with_params
 
     if call := re.fullmatch(r"(\w+)\s*\((.*)\)", " ".join(words)):  # as in Python: Jacobi(-1/4, 4/5)

@@ -20,7 +20,14 @@ VARIABLES = tuple(f"v{k}" for k in range(MAX_VARIABLES))
 """What the variables of an integral are called in its trees."""
 
 
-def read_function(source: Any, role: str, arity: int = 1, params: Params = None, args: Args = (), names: tuple[str, ...] = ("x", "y", "f")) -> Function:
+def read_function(
+    source: Any,
+    role: str,
+    arity: int = 1,
+    params: Params = None,
+    args: Args = (),
+    names: tuple[str, ...] = ("x", "y", "f"),
+) -> Function:
     """A function of one variable may use any letter; it is stored as a function of x."""
     if isinstance(source, Function):
         return source

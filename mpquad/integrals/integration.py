@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import cast
@@ -25,7 +26,7 @@ from mpquad.errors import (
     quoted,
     warn,
 )
-from mpquad.formulas.values.constants import End, Exact, compare, show
+from mpquad.formulas.values.constants import Exact, compare, show
 from mpquad.inputs.numbers import (
     read_breaks,
     read_corners,
@@ -39,15 +40,18 @@ from mpquad.inputs.reading import read_function, read_several
 from mpquad.inputs.spreading import takes_executor
 from mpquad.integrals.cubature.choice import over_region
 from mpquad.integrals.cubature.region import read_region
-from mpquad.integrals.sampled.parts import Part
-from mpquad.progress import shown
-from concurrent.futures import Executor
 from mpquad.integrals.methods import Request, obstacle_to_proof
 from mpquad.integrals.polygons import Polygon
 from mpquad.integrals.sampled.adaptive import Outcome
-from mpquad.limits import DEFAULT_EVALUATIONS, DEFAULT_CUBATURE_EVALUATIONS, DEFAULT_FLOAT_CUBATURE_EVALUATIONS
+from mpquad.integrals.sampled.parts import Part
+from mpquad.limits import (
+    DEFAULT_CUBATURE_EVALUATIONS,
+    DEFAULT_EVALUATIONS,
+    DEFAULT_FLOAT_CUBATURE_EVALUATIONS,
+)
 from mpquad.measures.base import Measure, model_of
 from mpquad.meshes.domains import Domain
+from mpquad.progress import shown
 from mpquad.tuning import Integration
 
 
@@ -131,17 +135,17 @@ def integrate(
     over : pair, Measure or dict
         An interval, whose ends may be infinite and in either order; a list of ends and breaks; or a measure.
         With a complex entry, the list holds the corners of a polygon.
-        For up to six variables, a dict such as ``{"x": (0, 1), "y": (0, "1-x")}``: the first is the outermost,
-        limits may use earlier variables, and any variable may have a measure.
+        For up to six variables, a dict such as ``{"x": (0, 1), "y": (0, "1-x")}``: the first is
+        outermost, limits may use earlier variables, and any variable may have a measure.
     {dps}
     points : list of numbers, optional
         Known kinks, jumps, singularities or peaks of a callable. Those of text are found.
-        With several variables: points such as ``(0, 0)``, and formulas that are 0 along a break, as ``"x-y"``.
+        With several variables: points, as ``(0, 0)``, and formulas that are 0 on a break, as ``"x-y"``.
     tol : number or str, optional
         A relative error to stop at.
     max_evaluations : int, optional
-        Bounds the work: 300,000 at 50 digits, and in proportion above. With several variables,
-        12 million, or 40 million in float64.
+        Bounds the work: 300,000 at 50 digits, and in proportion above. With several
+        variables, 12 million, or 40 million in float64.
     params : dict, optional
         Numbers for the other names in text or SymPy, such as ``{"a": "1/3"}``; also in the ends.
     {args}
@@ -248,7 +252,9 @@ def _of_one_variable(
     breaks = read_points(with_params(points, params), ends) + read_points(inner, ends)
 
     def method(bits: int) -> tuple[Outcome, int]:
-        outcome, spent = request.over_domain(Domain.between(*ends, breaks), bits) if sign else request.nothing()
+        outcome, spent = (
+            request.over_domain(Domain.between(*ends, breaks), bits) if sign else request.nothing()
+        )
         with working(request.precision.working_bits):
             return outcome.times(arb(sign)), spent
 

@@ -97,7 +97,9 @@ class Request:
         if isinstance(function, Formula) and not obstacle_to_proof(function, domain.measure):
             no_poles = ends if self.is_principal else None
             with working(ROUGH_BITS):  # blocks inside a block cost less
-                return by_bounds(function, domain, wanted, self.budget, not self.certify, no_poles, floor=self.floor)
+                return by_bounds(
+                    function, domain, wanted, self.budget, not self.certify, no_poles, floor=self.floor
+                )
         poles = [point for point in domain.points if all(compare(point, end) for end in ends)]
         pieces = folded(function, domain, poles) if self.is_principal else [(function, domain)]
         outcome, evaluations = self.by_samples(pieces, wanted)

@@ -73,10 +73,10 @@ def _outside(nodes: Array, support: tuple[End, End] | None) -> Array:
 
 
 def _end_ball(end: End) -> arb:
-    return arb(end) if isinstance(end, float) else _blurred(mpfr_of(end), gmpy2.get_context().precision - 4)
+    return arb(end) if isinstance(end, float) else blurred(mpfr_of(end), gmpy2.get_context().precision - 4)
 
 
-def _blurred(value: RealScalar, bits: int) -> arb:
+def blurred(value: RealScalar, bits: int) -> arb:
     """A ball around a rounded number. One with few bits is exact, as a node on an end often is."""
     if isinstance(value, arb):
         return value
@@ -99,7 +99,7 @@ def weighted_sum(
     while True:
         points, system = points_at(bits), Balls(bits)
         with system.active():
-            nodes = objects(_blurred(node, bits) for node in points.nodes)
+            nodes = objects(blurred(node, bits) for node in points.nodes)
             weights = as_balls(points.weights)
             exhausted = bits >= precision.working_bits + Ties.SUM_BITS
             # What has cancelled so far is needed on top of the digits.
@@ -137,7 +137,7 @@ def over_density(recipe: Recipe, precision: Precision) -> Array:
     while True:
         points = recipe.points(bits)
         with Balls(bits).active():
-            nodes = objects(_blurred(node, bits) for node in points.nodes)
+            nodes = objects(blurred(node, bits) for node in points.nodes)
             coarse = measure.density.is_coarse
             density = as_balls(function.doubles(as_doubles(nodes))) if coarse else function.balls(nodes)
             values = as_balls(points.weights) / (objects(value.real for value in density) * measure.factor())

@@ -43,6 +43,7 @@ CLAIMS = MappingProxyType(
             degrees.RADAU,
             degrees.LOBATTO,
             degrees.TRUNCATED,
+            degrees.CUBATURE,
         )
     }
 )

@@ -1,9 +1,12 @@
 """Degrees of exactness."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from flint import arb
 
+import mpquad as mq
 from proofs_check.algebra import (
     COMPANIONS,
     Matrix,
@@ -104,6 +107,48 @@ def _anti_gauss(case: Case) -> tuple[Verdict, str]:
     return Verdict.PROVED if measure.is_exact else Verdict.OBSERVED, line
 
 
+def _cubature(case: Case) -> tuple[Verdict, str]:
+    """On the square of the measure, with m nodes in x and m + 1 in y, for products of polynomials."""
+    with precision_for(case):
+        cases = (case, replace(case, m=case.m + 1))
+        measure = recurrence(case, case.m + 2)
+        integrals, sizes = measure.test_integrals(), _sizes(measure)
+        gauss, anti = ([matrix_of(kind, each).test_sums(measure) for each in cases] for kind in _FIVE[:2])
+        top_x, top_y = (2 * each.m + 1 for each in cases)
+
+        def is_exact(j: int, k: int, share: Number) -> bool:
+            found = share * gauss[0][j] * gauss[1][k] + (1 - share) * anti[0][j] * anti[1][k]
+            return is_zero(found - integrals[j] * integrals[k], sizes[j] * sizes[k], case.dps)
+
+        one = exact(1)
+        for j, k in product(range(top_x + 1), range(top_y + 1)):
+            beyond = (j > top_x - 2) + (k > top_y - 2)
+            for name, share in (("Gauss", one), ("anti-Gauss", one - 1), ("averaged", one / 2))[2 * beyond :]:
+                require(is_exact(j, k, share), f"the {name} cubature fails at the degrees ({j}, {k})")
+        corner = top_x - 1, top_y - 1
+        require(not is_exact(*corner, one / 2), f"the averaged cubature is exact at the degrees {corner}")
+        _computed_cubature(cases, measure)
+    line = f"exact up to the degrees ({top_x}, {top_y - 2}) and ({top_x - 2}, {top_y}), and not at {corner}"
+    return Verdict.PROVED if measure.is_exact else Verdict.OBSERVED, line
+
+
+def _computed_cubature(cases: tuple[Case, Case], measure: Matrix) -> None:
+    """The computed products on p_m(x)^2, where their errors are opposite and not 0."""
+    m, total = cases[0].m, mass(cases[0]) ** 2
+    rules = (mq.product(*(each.rule(kind) for each in cases)) for kind in _FIVE[:2])
+    terms = [
+        exact(weight) * measure.values(exact(x))[m] ** 2 / total
+        for rule in rules
+        for (x, _), weight in zip(rule.nodes, rule.weights)
+    ]
+    norm = measure.norms()[m]
+    slack = sum(
+        slack for kind in _FIVE[:2] for _, slack in _computed_errors(kind, cases[0], measure, 2 * m)[-1:]
+    )
+    is_right = is_zero(sum(terms) / 2 - norm, slack, cases[0].dps - LOST_DIGITS)
+    require(is_right, f"the computed averaged cubature is off at the degrees ({2 * m}, 0)")
+
+
 def _with_fixed_ends(kind: str, case: Case) -> tuple[Verdict, str]:
     verdict, line = _exactness((kind,), case)
     with precision_for(case):
@@ -160,6 +205,14 @@ ANTI_GAUSS = Claim(
     _ANY_MEASURE,
     Verdict.PROVED,
     partial(over_cases, check=_anti_gauss),
+)
+CUBATURE = Claim(
+    "averaged-cubature",
+    "Products of Gauss or of anti-Gauss rules of sizes m, n are exact up to the degrees (2m-1, 2n-1). Their "
+    "errors are opposite, so their mean is exact, up to (2m+1, 2n-1) and (2m-1, 2n+1), and not at (2m, 2n).",
+    _ANY_MEASURE,
+    Verdict.PROVED,
+    partial(over_cases, check=_cubature),
 )
 KRONROD = Claim(
     "kronrod",

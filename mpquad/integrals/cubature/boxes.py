@@ -6,22 +6,21 @@ variable is u = -log t, in which powers and logarithms of t are entire.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
-from mpquad.formulas.bounds.boxes import on_box
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.entries import exp
 from mpquad.formulas.functions.library import FUNCTIONS, PIECEWISE, as_products
 from mpquad.formulas.tree import Node, call, combine
 from mpquad.formulas.values.evaluation import ball_at, is_real
 from mpquad.integrals.cubature.cells import Cell, breaks_on_faces, zeros_of
-from mpquad.integrals.cubature.majorants import height_on, integral_bound
-from mpquad.integrals.cubature.monomials import AXES, joined, split
+from mpquad.integrals.cubature.majorants import height_on, integral_bound, modulus_on
+from mpquad.integrals.cubature.monomials import AXES, factors_of, joined, split
 from mpquad.integrals.cubature.sections import GENERIC, breaks_in
 from mpquad.meshes.covers.ellipses import Ellipse, Surroundings
 from mpquad.tuning import Cubature
@@ -43,7 +42,9 @@ class Chart:
     def hard(self) -> frozenset[str]:
         """The axes on whose face something vanishes that is no plain power. Bounds would stall there."""
         formulas = (each for each in breaks_in(self.cell.node) if each.op != "var")
-        return frozenset(name for each in formulas for locus in zeros_of(each) for name, side in locus if not side)
+        return frozenset(
+            name for each in formulas for locus in zeros_of(each) for name, side in locus if not side
+        )
 
     @cached_property
     def node(self) -> Node:
@@ -53,8 +54,28 @@ class Chart:
         raised = {name: powers.get(name, 0) + (name in self.graded) for name in self.cell.axes}
         return as_products(_in_logarithms(joined(raised, rest), self.graded))  # type: ignore[arg-type]
 
+    @cached_property
+    def groups(self) -> list[tuple[Node, list[int]]]:
+        """Factors that share no variable, each with its axes. Their sums multiply."""
+        groups = [({name}, list[Node]()) for name in self.cell.axes]
+        for factor in factors_of(self.node):
+            names = factor.variables or {AXES[0]}
+            met = [group for group in groups if group[0] & names]
+            groups = [group for group in groups if not group[0] & names]
+            groups.append(
+                (set().union(*(own for own, _ in met)), [factor, *(f for _, own in met for f in own)])
+            )
+        if len(groups) == 1:
+            return [(self.node, list(range(len(self.cell.axes))))]
+        return [(combine("mul", factors), sorted(map(AXES.index, names))) for names, factors in groups]
+
+    def cost(self, sizes: Sequence[int]) -> int:
+        return sum(math.prod(sizes[k] for k in axes) for _, axes in self.groups)
+
     def whole(self) -> "Box":
-        return Box(self, tuple((arb(0), _INFINITY if name in self.graded else arb(1)) for name in self.cell.axes))
+        return Box(
+            self, tuple((arb(0), _INFINITY if name in self.graded else arb(1)) for name in self.cell.axes)
+        )
 
 
 def _in_logarithms(node: Node, names: frozenset[str]) -> Node:
@@ -105,35 +126,40 @@ class Box:
             own, volume = self.chart.node, self.volume
             found = [height_on(own, {n: Range(*ends) for n, ends in zip(AXES, self.ends)}) * volume]
             if not found[0] < self.sample.ball() * 2**Cubature.LOOSE_BITS:
-                found.append(on_box(own, True, **self._real()).abs_upper() * volume)
+                found.append(modulus_on(own, self._real(), True) * volume)
         return min((each.abs_upper() for each in found if each.is_finite()), default=_INFINITY)
 
     @cached_property
     def sample(self) -> Magnitude:
         """What the integral of the modulus may be, from one value."""
         ends = [(low, high if high.is_finite() else low + 1) for low, high in self.ends]
-        point = {name: (low + (high - low) * share).mid() for name, share, (low, high) in zip(AXES, GENERIC, ends)}
+        point = {
+            name: (low + (high - low) * share).mid() for name, share, (low, high) in zip(AXES, GENERIC, ends)
+        }
         value = ball_at(self.chart.node, **point) * math.prod(high - low for low, high in ends)
         return magnitude(value.abs_lower()) if value.is_finite() else Magnitude.ZERO
 
     def _real(self) -> dict[str, acb]:
         return {name: acb(low.union(high)) for name, (low, high) in zip(AXES, self.ends)}
 
-    def surround(self, node: Node, error: Magnitude, most_nodes: float) -> Iterator[Ellipse | None]:
-        """For each axis, an ellipse on which so many nodes meet the error."""
+    def surround(
+        self, node: Node, error: Magnitude, most_nodes: float, axes: Sequence[int] = ()
+    ) -> Iterator[Ellipse | None]:
+        """For these axes, or for all, an ellipse on which so many nodes meet the error."""
         real, volume, is_symmetric = self._real(), self.volume, is_real(node)
-        for name, (low, high) in zip(AXES, self.ends):
+        for k in axes or range(len(self.ends)):
+            name, (low, high) = AXES[k], self.ends[k]
             if name not in node.variables:
-                height = on_box(node, **real).abs_upper()
+                height = modulus_on(node, real)
                 yield Ellipse(2.0**1000, height) if height.is_finite() else None
                 continue
             allowed = error / magnitude(volume / (high - low))
             ample = (allowed / magnitude(high - low) << 2 * most_nodes).ball()
 
             def bound(z: acb, _: bool, name: str = name, ample: arb = ample) -> arb:
-                height = on_box(node, **{**real, name: z}).abs_upper()
+                height = modulus_on(node, {**real, name: z})
                 if height.is_finite() and height > ample and z.rad() < 2 * real[name].rad():
-                    return min(height, on_box(node, True, **{**real, name: z}).abs_upper())
+                    return min(height, modulus_on(node, {**real, name: z}, True))
                 return height
 
             around = Surroundings((low + high) / 2, (high - low) / 2, bound, is_symmetric)
@@ -157,26 +183,31 @@ class Box:
         middle = (low + high) / 2 if high.is_finite() else max(low * Cubature.GROWTH, low + 1)
         if high.is_finite() and AXES[k] in self.chart.graded and high > 4 * low > 0:
             middle = (low * high).sqrt()
-        return [
-            replace(self, ends=(*self.ends[:k], half, *self.ends[k + 1 :]), ellipses=[])
-            for half in ((low, middle.mid()), (middle.mid(), high))
-        ]
+        return [self.with_ends({k: half}) for half in ((low, middle.mid()), (middle.mid(), high))]
 
     def widest(self, among: list[int]) -> int:
-        return max(among, key=lambda k: self.ends[k][1] - self.ends[k][0])
+        return max(among, key=self.width)
+
+    def width(self, k: int) -> arb:
+        low, high = self.ends[k]
+        return ((high - low) / (1 + low * (AXES[k] in self.chart.graded))).mid()
 
     def culprit(self) -> int:
-        """The axis to halve, for a box that is not to have rules yet: where that tightens the bound most."""
+        """For a box whose bound is useless: the widest of the axes whose halves have clearly better ones."""
         axes = [k for k, name in enumerate(AXES) if name in self.chart.node.variables] or [0]
+        own = magnitude(self.bound).log2
+        best = {k: min(magnitude(half.bound).log2 for half in self.halves(k)) for k in axes}
+        gains = {k: max(own - best[k], 0) if best[k] < math.inf else 0 for k in axes}
+        return self.widest([k for k in axes if gains[k] >= max(gains.values()) / 4])
 
-        def slack(k: int) -> tuple[int, float, float]:
-            low, high = self.ends[k]
-            bounds = sorted(magnitude(half.bound).log2 for half in self.halves(k))
-            width = float(high - low) if high.is_finite() else 1 / (1 + float(low))
-            gain = magnitude(self.bound).log2 - bounds[1] if self.bound.is_finite() else 0
-            return -sum(each == math.inf for each in bounds), round(min(max(gain, 0), 1e9) / 4), width
+    def with_ends(self, changed: Mapping[int, tuple[arb, arb]]) -> "Box":
+        return Box(self.chart, tuple(changed.get(k, ends) for k, ends in enumerate(self.ends)))
 
-        return max(axes, key=slack)
+    def slices(self, k: int) -> list["Box"]:
+        """Very thin ones, across an axis."""
+        low, high = self.ends[k]
+        width = (high - low) / 2**20
+        return [self.with_ends({k: (at, at + width)}) for at in (low, (low + high) / 2, high - width)]
 
     def unquiet(self, most_nodes: float, bits: int) -> int | None:
         """None if samples can be believed, since no part can hide a peak from them; else an axis to halve.
@@ -185,16 +216,22 @@ class Box:
         part must have an argument that changes little, or is large throughout.
         """
         regular, arguments = _parts(self.chart.cell.node)
-        plain = Box(Chart(Cell(combine("add", regular), self.chart.cell.coordinates)), tuple(self.in_cube.values()))
+        plain = Box(
+            Chart(Cell(combine("add", regular), self.chart.cell.coordinates)), tuple(self.in_cube.values())
+        )
         for part in regular:
             height = magnitude(height_on(part, self.in_cube) * plain.volume)
             size = max(height if height.is_finite else Magnitude.ZERO, Magnitude.ONE >> bits)
-            failed = [k for k, each in enumerate(plain.surround(part, size >> bits, most_nodes)) if each is None]
+            failed = [
+                k for k, each in enumerate(plain.surround(part, size >> bits, most_nodes)) if each is None
+            ]
             if failed and not (height.is_finite and height < Magnitude.ONE >> 4 * bits):
                 return plain.widest(failed)
         for argument in arguments:
             span, far = range_of(argument, **self.in_cube), Cubature.LARGE_ARGUMENT
-            if isinstance(span, Range) and not (span.high - span.low < 2 * far or span.low > far or span.high < -far):
+            if isinstance(span, Range) and not (
+                span.high - span.low < 2 * far or span.low > far or span.high < -far
+            ):
                 names = argument.variables
                 return plain.widest([k for k, name in enumerate(AXES) if name in names])
         return None
@@ -219,5 +256,3 @@ def _parts(node: Node) -> tuple[list[Node], list[Node]]:
     if is_regular(node):
         regular.append(node)
     return list(dict.fromkeys(regular)), list(dict.fromkeys(arguments))
-
-

@@ -5,9 +5,8 @@ be: physicists call that sector decomposition. Values at points choose the maps,
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import combinations, product, repeat
 from typing import TypeAlias
@@ -16,7 +15,8 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import current_bits, working
-from mpquad.arithmetic.scalars import brief
+from mpquad.arithmetic.scalars import brief, objects
+from mpquad.arithmetic.types import Array
 from mpquad.formulas.algebra.calculus import break_expressions
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.library import FUNCTIONS, PIECEWISE, piece_of
@@ -87,17 +87,23 @@ class Cell:
     def place(self, point: Sequence[arb], names: Sequence[str]) -> str:
         with working(4 * _NEAR_BITS):
             values = [float(ball_at(each, **dict(zip(AXES, point))).real) for each in self.coordinates]
-        shown = (math.copysign(math.inf, x) if abs(x) > 1e15 else x if abs(x) > 1e-15 else 0.0 for x in values)
+        shown = (
+            math.copysign(math.inf, x) if abs(x) > 1e15 else x if abs(x) > 1e-15 else 0.0 for x in values
+        )
         return ", ".join(f"{name} = {brief(x)}" for name, x in zip(names, shown))
 
 
-def cells_of(node: Node, stack: Stack, marks: Sequence[Node], has_cores: bool) -> Iterator[Cell]:
-    """With ``has_cores``, an infinite axis along which it decays faster than any power gets a finite part."""
+Sizes: TypeAlias = Callable[[Cell, Sequence[Array]], list[float]]
+"""The base-2 logarithms of the integrand at points of a cell."""
+
+
+def cells_of(node: Node, stack: Stack, marks: Sequence[Node], sizes: Sizes | None) -> Iterator[Cell]:
+    """An infinite axis along which the ``sizes`` fall faster than any power gets a finite part."""
     whole = Cell.of(node, stack, marks)
     choices, scales = [], []
     for name, (low, high) in zip(AXES, stack):
         is_infinite = isinstance(low, float) or isinstance(high, float)
-        scales.append(reach := _reach(whole.node, name) if has_cores and is_infinite else 1)
+        scales.append(reach := _reach(whole, name, sizes) if sizes and is_infinite else 1)
         if reach == 1:
             choices.append([(low, high)])
         else:
@@ -109,11 +115,11 @@ def cells_of(node: Node, stack: Stack, marks: Sequence[Node], has_cores: bool) -
         yield whole if own == stack else Cell.of(node, own, marks, scales)
 
 
-def _reach(node: Node, name: str) -> int:
-    """A distance beyond which samples along an infinite axis are negligible; 1 unless they fall that quickly."""
-    values = [ball_at(node, **{**INSIDE, name: arb((1, -k))}) for k in range(1, _NEAR_BITS + 16)]
-    sizes = [magnitude(value.abs_upper()).log2 for value in values]
-    counts = [k for k, size in enumerate(sizes) if size > max(sizes) - 2 * current_bits() and size > -math.inf]
+def _reach(cell: Cell, name: str, sizes_at: Sizes) -> int:
+    """The distance beyond which samples along an infinite axis are negligible; 1 if they fall slowly."""
+    line = objects(arb((1, -k)) for k in range(1, _NEAR_BITS + 16))
+    sizes = sizes_at(cell, [line if axis == name else objects([INSIDE[axis]]) for axis in cell.axes])
+    counts = [k for k, size in enumerate(sizes) if size > max(sizes) - current_bits() and size > -math.inf]
     is_quick = counts and sizes[-1] < sizes[-2] - current_bits() and counts[-1] < len(sizes) - 8
     return 2 ** (counts[-1] + 1 + Cubature.CORE_BITS) if is_quick else 1
 
@@ -176,7 +182,11 @@ def _without_roots(cell: Cell) -> Cell:
             degrees[name] = math.lcm(degrees[name], part.args[1].value.denominator)
     chosen = {name: q for name, q in degrees.items() if 1 < q <= Cubature.MOST_ROOT}
     slopes = [q * variable(name) ** (q - 1) for name, q in chosen.items()]
-    return cell.mapped({n: variable(n) ** q for n, q in chosen.items()}, combine("mul", slopes)) if chosen else cell
+    return (
+        cell.mapped({n: variable(n) ** q for n, q in chosen.items()}, combine("mul", slopes))
+        if chosen
+        else cell
+    )
 
 
 def _crossings(node: Node) -> Iterator[Locus]:
@@ -228,7 +238,9 @@ def divergent_face(cell: Cell) -> list[arb] | None:
     powers, rest = split(cell.node) if cell.loci else ({}, ONE)
     for name in (name for name, power in powers.items() if power <= -1):
         point = {**INSIDE, name: arb((1, -4 * _NEAR_BITS))}
-        near = {axis: Range(arb(0) if axis == name else t, t + arb((1, -_NEAR_BITS))) for axis, t in point.items()}
+        near = {
+            axis: Range(arb(0) if axis == name else t, t + arb((1, -_NEAR_BITS))) for axis, t in point.items()
+        }
         span = range_of(rest, **near)
         if span.sign if isinstance(span, Range) else span.is_finite() and not span.contains(0):
             return list(point.values())

@@ -3,29 +3,30 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial, reduce
-from itertools import combinations, islice, product
+from itertools import islice
 
 import numpy as np
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import Magnitude, magnitude, uncertainty
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, uncertainty
 from mpquad.arithmetic.precision import Precision, digits_in, working
-from mpquad.arithmetic.scalars import objects
+from mpquad.arithmetic.scalars import objects, real_ball
 from mpquad.arithmetic.types import Array
 from mpquad.errors import InputError
-from mpquad.formulas.bounds.boxes import on_box
+from mpquad.formulas.functions.library import PIECEWISE
 from mpquad.formulas.tree import ONE, ZERO, Node, variable
 from mpquad.formulas.values.constants import ball_of
 from mpquad.formulas.values.evaluation import ball_at
-from mpquad.inputs.functions import Function, undefined
+from mpquad.inputs.functions import Function
 from mpquad.inputs.reading import VARIABLES
 from mpquad.integrals.cubature.bounded import Bounded
-from mpquad.integrals.cubature.cells import Cell, cells_of, divergent_face, resolved, with_switches_set
+from mpquad.integrals.cubature.cells import Cell, Sizes, cells_of, divergent_face, resolved, with_switches_set
 from mpquad.integrals.cubature.goal import Goal, Refusal
-from mpquad.integrals.cubature.monomials import AXES, with_one_exponential
-from mpquad.integrals.cubature.region import Limit, Region, density_of, point_mark
+from mpquad.integrals.cubature.majorants import modulus_on
+from mpquad.integrals.cubature.monomials import with_one_exponential
+from mpquad.integrals.cubature.probes import likely_breaks
+from mpquad.integrals.cubature.region import Limit, Region, density_of
 from mpquad.integrals.cubature.sampled import Sampled
 from mpquad.integrals.cubature.samples import Values
 from mpquad.integrals.cubature.sections import GENERIC, Sections, Stack, breaks_in, through_roots
@@ -40,7 +41,9 @@ from mpquad.tuning import GUARD_BITS, Coarse, Cubature
 def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome, int]:
     function, precision, spent = request.function, request.precision, 0
     if request.certify and (function.expression is None or region.weight is None):
-        raise InputError("no proof is possible: the integrand and each density must be text; or leave out certify")
+        raise InputError(
+            "no proof is possible: the integrand and each density must be text; or leave out certify"
+        )
     for measure in filter(None, region.measures):
         measure.check_data(0, precision)
     in_doubles = precision.is_float and not request.certify
@@ -55,7 +58,9 @@ def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome,
                     break
                 method, scaled = found
                 factor = math.prod((measure.factor() for measure in scaled), start=arb(1))
-                outcome = _narrowed(method, wanted, request.floor / magnitude(factor), precision).times(factor)
+                outcome = _narrowed(method, wanted, request.floor / magnitude(factor), precision).times(
+                    factor
+                )
                 is_proved = outcome.is_proved and all(measure.has_proved_factor() for measure in scaled)
                 return replace(outcome, is_proved=is_proved), spent + method.evaluations
             except Refusal as refusal:
@@ -64,7 +69,9 @@ def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome,
                 if refusal.diverges:
                     break
     last = refusals[-1]
-    failed = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO, (), last.reason, last.diverges, last.is_proved)
+    failed = Outcome(
+        arb(0), Magnitude.INFINITE, Magnitude.ZERO, (), last.reason, last.diverges, last.is_proved
+    )
     return failed, spent
 
 
@@ -93,7 +100,10 @@ def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precisio
         elif value.contains(0):
             bits += GUARD_BITS
         else:
-            zero, bits = None, max(aim + math.ceil(method.size.bits_above(magnitude(value.abs_lower()))), bits + 4)
+            zero, bits = (
+                None,
+                max(aim + math.ceil(method.size.bits_above(magnitude(value.abs_lower()))), bits + 4),
+            )
     digits = digits_in(magnitude(value).bits_above(uncertainty(value)))
     raise Refusal(f"rounding leaves {digits} digits of it; give the integrand as text, or pass tol or atol")
 
@@ -106,32 +116,54 @@ def _methods(
     if region.weight is None:
         yield _by_own_rules(function, region, goal, precision), []
     elif node is not None:
+        may_sample = bool(measures) and goal.may_estimate and _is_gentle(node, region)
+        if is_first := may_sample and sum(not measure.is_bounded for measure in measures) > 2:
+            yield _by_own_rules(function, region, goal, precision), []  # bounds would take far longer
         whole = with_one_exponential(node * region.weight)
-        cells = _cells(whole, region, [*breaks_in(whole), *region.marks], goal.may_estimate, True)
+        cells = _cells(whole, region, goal.may_estimate, _text_sizes)
         for cell in cells:
             if point := divergent_face(cell):
                 raise Refusal.divergence(cell.place(point, region.names), True)
         yield Bounded(cells, goal), measures
-        if measures and goal.may_estimate and _is_gentle(node, region):
+        if may_sample and not is_first:
             yield _by_own_rules(function, region, goal, precision), []
     else:
-        brief = replace(goal, budget=goal.budget // 4)
-        if measures and not region.marks:
-            yield _by_own_rules(function, region, brief, precision), []
-        marked = region.marked(_poles(function, region, precision))
-        yield _by_calls(function, marked, brief, precision), measures
-        yield _by_calls(function, marked.marked(_usual_breaks(region)), goal, precision), measures
+        is_finite = all(isinstance(end, Node) for ends in region.limits for end in ends)
+        if (measures or is_finite) and not region.marks:  # for a smooth callable
+            method = _by_own_rules(function, region, replace(goal, budget=goal.budget // 2), precision)
+            method.may_adapt = False
+            yield method, []
+        with np.errstate(all="ignore"):
+            region = region.marked(likely_breaks(function, region, precision.is_float))
+        sizes = None if precision.is_float else partial(_called_sizes, function)
+        cells = _cells(region.weight or ONE, region, True, sizes)
+        yield _sampled(function, cells, [None] * len(region.names), goal, precision), measures
 
 
-def _cells(node: Node, region: Region, formulas: Sequence[Node], may_guess: bool, has_cores: bool) -> list[Cell]:
+def _text_sizes(cell: Cell, points: Sequence[Array]) -> list[float]:
+    return [magnitude(value.abs_upper()).log2 for value in balls_of(cell.node, points)]
+
+
+def _called_sizes(function: Function, cell: Cell, points: Sequence[Array]) -> list[float]:
+    values = function.balls(*(balls_of(each, points) for each in cell.coordinates))
+    return list(magnitudes(values * balls_of(cell.node, points)).log2)
+
+
+def _cells(node: Node, region: Region, may_guess: bool, sizes: Sizes | None) -> list[Cell]:
+    formulas = [*breaks_in(node), *region.marks]
+
     def stacks(order: Sequence[int]) -> tuple[bool, Iterator[Cell]]:
         names = {VARIABLES[k]: variable(VARIABLES[place]) for place, k in enumerate(order)}
-        sections = Sections(tuple(region.limits[k] for k in order), [each.substitute(names) for each in formulas])
+        sections = Sections(
+            tuple(region.limits[k] for k in order), [each.substitute(names) for each in formulas]
+        )
         marks = [mark.substitute(names) for mark in region.marks]
         cells = (
             with_switches_set(cell, may_guess and sections.is_complete)
             for stack, point in sections.stacks()
-            for cell in _stack_cells(node.substitute(names), stack, marks, point if sections.has_cuts else None, has_cores)
+            for cell in _stack_cells(
+                node.substitute(names), stack, marks, point if sections.has_cuts else None, sizes
+            )
         )
         return sections.is_complete, (
             replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in range(len(order))))
@@ -140,22 +172,26 @@ def _cells(node: Node, region: Region, formulas: Sequence[Node], may_guess: bool
 
     order = list(range(len(region.limits)))
     is_complete, cells = stacks(order)
-    if not is_complete and not any(isinstance(end, Node) and end.variables for ends in region.limits for end in ends):
+    if not is_complete and not any(
+        isinstance(end, Node) and end.variables for ends in region.limits for end in ends
+    ):
         others = (stacks(order[k:] + order[:k]) for k in order[1:])  # another variable may be solved for
         cells = next((own for is_solved, own in others if is_solved), cells)
     found = list(islice((part for cell in cells for part in resolved(cell)), Cubature.MOST_CELLS + 1))
     if len(found) > Cubature.MOST_CELLS:
-        raise Refusal(f"its breaks cut the region into more than {Cubature.MOST_CELLS} parts; integrate over less")
+        raise Refusal(
+            f"its breaks cut the region into more than {Cubature.MOST_CELLS} parts; integrate over less"
+        )
     return found
 
 
 def _stack_cells(
-    node: Node, stack: Stack, marks: Sequence[Node], point: Mapping[str, arb] | None, has_cores: bool
+    node: Node, stack: Stack, marks: Sequence[Node], point: Mapping[str, arb] | None, sizes: Sizes | None
 ) -> Iterator[Cell]:
     if point:
         node = through_roots(node, point)
         stack = tuple((_limit_through(low, point), _limit_through(high, point)) for low, high in stack)
-    return cells_of(node, stack, marks, has_cores)
+    return cells_of(node, stack, marks, sizes)
 
 
 def _limit_through(end: Limit, point: Mapping[str, arb]) -> Limit:
@@ -163,11 +199,17 @@ def _limit_through(end: Limit, point: Mapping[str, arb]) -> Limit:
 
 
 def _sampled(
-    function: Function, cells: Sequence[Cell], measures: Sequence[Model | None], goal: Goal, precision: Precision
+    function: Function,
+    cells: Sequence[Cell],
+    measures: Sequence[Model | None],
+    goal: Goal,
+    precision: Precision,
 ) -> Sampled:
     in_doubles = precision.is_float and not function.takes_any_precision
     if cells and not in_doubles:
         function = function.examined(precision.bits, *_spread(cells[0], measures))
+    if not in_doubles:
+        goal = replace(goal, budget=goal.budget // Cubature.CALL_COST)
     return Sampled([(cell, Called(function, cell, in_doubles)) for cell in cells], measures, goal, in_doubles)
 
 
@@ -176,54 +218,15 @@ def _spread(cell: Cell, measures: Sequence[Model | None]) -> list[Array]:
     nodes = [objects(arb((share * k) % 1) for k in range(1, 9)) for share in GENERIC[: len(measures)]]
     for k, measure in enumerate(measures):
         if measure:
-            nodes[k] = nodes[k] * 0 + arb(Recipe.of(measure, "gauss", 1).points(64).nodes[0])
+            nodes[k] = nodes[k] * 0 + real_ball(Recipe.of(measure, "gauss", 1).points(64).nodes[0])
     return [balls_of(each, nodes) for each in cell.coordinates]
-
-
-def _by_calls(function: Function, region: Region, goal: Goal, precision: Precision) -> Sampled:
-    weight = region.weight
-    assert weight is not None
-    cells = _cells(weight, region, [*breaks_in(weight), *region.marks], True, False)
-    return _sampled(function, cells, [None] * len(region.names), goal, precision)
-
-
-def _poles(function: Function, region: Region, precision: Precision) -> Iterator[Node]:
-    """The likely places at which a callable has no value: diagonals, corners, and the origin."""
-
-    def has_no_value(point: Sequence[Node]) -> bool:
-        at = [objects([ball_at(each).real.mid()]) for each in point]
-        if precision.is_float:
-            with np.errstate(all="ignore"):
-                return undefined(function.doubles(*(each.astype(float) for each in at))) is not None
-        return undefined(function.balls(*at)) is not None
-
-    def point_at(shares: Sequence[float], fixed: dict[int, int]) -> list[Node]:
-        point: list[Node] = []
-        for k, (share, ends) in enumerate(zip(shares, region.limits)):
-            at = dict(zip(VARIABLES, point))
-            low, high = (e.substitute(at) if isinstance(e, Node) else None for e in ends)
-            start = low or high or ZERO
-            own = low + (high - low) * Fraction(share) if low and high else start + Fraction(share % 1) * (-1 if high else 1)
-            point.append(point[fixed[k]] if k in fixed else own)
-        return point
-
-    count = len(region.names)
-    diagonals = [(j, k) for j, k in combinations(range(count), 2) if has_no_value(point_at(GENERIC, {k: j}))]
-    yield from (variable(VARIABLES[j]) - variable(VARIABLES[k]) for j, k in diagonals)
-    for shares in () if diagonals else product((0, 1), repeat=count):
-        on_faces = ([*GENERIC[:k], shares[k], *GENERIC[k + 1 :]] for k in range(count))
-        if has_no_value(point_at(shares, {})) and not any(has_no_value(point_at(each, {})) for each in on_faces):
-            yield point_mark(point_at(shares, {}))
-
-
-def _usual_breaks(region: Region) -> list[Node]:
-    names = list(map(variable, VARIABLES[: len(region.names)]))
-    return [*names, *(a - b for a, b in combinations(names, 2))]
 
 
 def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Precision) -> Sampled:
     """A variable with a measure stays as it is."""
-    limits: Stack = tuple((ZERO, ONE) if measure else ends for measure, ends in zip(region.measures, region.limits))
+    limits: Stack = tuple(
+        (ZERO, ONE) if measure else ends for measure, ends in zip(region.measures, region.limits)
+    )
     node = function.expression
     if node is not None and not _is_gentle(node, region):
         plain = next(measure for measure in region.measures if measure and density_of(measure) is None)
@@ -235,7 +238,7 @@ def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Pre
     if node is None:
         return _sampled(function, cells, region.measures, goal, precision)
     pairs: list[tuple[Cell, Values]] = [(cell, partial(text_values, cell.node)) for cell in cells]
-    return Sampled(pairs, region.measures, replace(goal, budget=goal.budget * Cubature.CALL_COST // 2), False)
+    return Sampled(pairs, region.measures, replace(goal, budget=goal.budget // Cubature.SAMPLE_COST), False)
 
 
 def _is_gentle(node: Node, region: Region) -> bool:
@@ -244,16 +247,20 @@ def _is_gentle(node: Node, region: Region) -> bool:
     for name, measure, ends in zip(VARIABLES, region.measures, region.limits):
         if measure and not measure.atoms:
             own = Recipe.of(measure, "gauss", int(min(24, measure.most_degree // 2))).points(64).nodes
-            balls = [arb(own[0]), arb(own[-1])]
+            balls = [real_ball(own[0]), real_ball(own[-1])]
         elif measure:
             balls = [ball_of(point) for point in measure.atoms[0]] if measure.atoms else []
         else:
             balls = [ball_at(end, **spans).real if isinstance(end, Node) else arb(end) for end in ends]
         spans[name] = acb(reduce(arb.union, balls))
-    height = magnitude(on_box(node, **spans).abs_upper())
-    for name, measure in zip(VARIABLES, region.measures):
-        if not (measure and measure.atoms):
+    switched = {name for part in node.walk() if part.op in PIECEWISE for name in part.variables}
+    is_listed = [bool(measure and measure.atoms) for measure in region.measures]
+    if any(name in switched and not listed for name, listed in zip(VARIABLES, is_listed)):
+        return False
+    height = magnitude(modulus_on(node, spans))
+    for name, listed in zip(VARIABLES, is_listed):
+        if not listed:
             strip = spans[name] + acb(0, arb(0, spans[name].real.rad() / 16))
-            if not magnitude(on_box(node, **{**spans, name: strip}).abs_upper()) < height << GUARD_BITS:
+            if not magnitude(modulus_on(node, {**spans, name: strip})) < height << GUARD_BITS:
                 return False
     return True

@@ -30,7 +30,11 @@ class Refusal(Exception):
     @classmethod
     def too_costly(cls, cause: str, goal: Goal, bits: float) -> "Refusal":
         digits = int(min(bits - Cubature.SPARE_BITS, 1e6) / BITS_PER_DIGIT) - 1
-        way = f"about {digits} digits could be had, so lower dps or give tol, or raise" if digits > 0 else "raise"
+        way = (
+            f"about {digits} digits could be had, so lower dps or give tol, or raise"
+            if digits > 0
+            else "raise"
+        )
         return cls(f"{cause} max_evaluations = {goal.budget:,} is too few; {way} max_evaluations")
 
     @classmethod
@@ -54,8 +58,9 @@ def refusal_of(found: Sample, axes: Sequence[Axis], cell: Cell, goal: Goal) -> R
     digits = int(bits / BITS_PER_DIGIT) - 2
     return Refusal(
         {
-            "slow": f"the integrand is too singular, or decays too slowly, at {place}",
-            "undefined": f"the integrand has no finite value somewhere around {place}",
+            "slow": f"the integrand is too singular, or decays too slowly, at {place}"
+            + ", for doubles" * goal.in_doubles,
+            "undefined": f"the integrand has no finite value near {place}; name singular places in points",
             "rough": f"the integrand oscillates or breaks around {place}; name breaks in points"
             + f"; about {digits} digits could be had" * (digits > 0),
         }[found.trouble]

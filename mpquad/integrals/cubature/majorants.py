@@ -6,9 +6,10 @@ On 0 < t < h it has the form |f| <= C ∏ (t / h)^p, which integrates to C ∏ h
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
-from flint import arb
+from flint import acb, arb
 
 from mpquad.arithmetic.scalars import NAN
+from mpquad.formulas.bounds.boxes import on_box
 from mpquad.formulas.bounds.ranges import Range, range_of, spanned
 from mpquad.formulas.tree import Node
 from mpquad.integrals.cubature.monomials import joined, split
@@ -33,6 +34,11 @@ def integral_bound(node: Node, box: Mapping[str, Range], faces: Collection[str])
 def height_on(node: Node, box: Mapping[str, Range]) -> arb:
     span = range_of(node, **box)
     return abs(span.low).max(abs(span.high)) if isinstance(span, Range) else span.abs_upper()
+
+
+def modulus_on(node: Node, box: Mapping[str, acb], is_centred: bool = False) -> arb:
+    """Finite only if it is analytic there."""
+    return on_box(node, is_centred, False, **box).abs_upper()
 
 
 class _Majorants:
@@ -71,11 +77,22 @@ class _Majorants:
 
     def _inverse(self, node: Node) -> Majorant:
         """Of 1 / node."""
-        if node.op == "cosh":
-            for way in (node.args[0], -node.args[0]):
-                if found := self._decay(way):
-                    return 2 * found[0], found[1]
-        return height_on(1 / node, self._box), {}
+        op, args, found = node.op, node.args, None
+        if node.variables.isdisjoint(self._faces):
+            pass
+        elif op == "mul":
+            return self.of((1 / args[0]) * (1 / args[1]))
+        elif op == "pow" and args[1].op == "num":
+            return self.of(args[0] ** -args[1])
+        elif op in ("exp", "expm1", "cosh", "sinh"):  # each is at least exp|z| / 3, once that is 2
+            found = self._decay(-args[0]) or (None if "exp" in op else self._decay(args[0]))
+            found = (3 * found[0], found[1]) if found and found[0] < 0.5 else None
+        elif op == "add":  # a term that is twice the other
+            for large, small in (args, args[::-1]):
+                bound, powers = self._inverse(large)
+                if bound * height_on(small, self._box) < 0.5 and powers and min(powers.values()) >= 0:
+                    found = 2 * bound, powers
+        return found or (height_on(1 / node, self._box), {})
 
     def _decay(self, exponent: Node) -> Majorant | None:
         """If w >= 1, then exp(-K w) <= exp(-K) w^-K."""

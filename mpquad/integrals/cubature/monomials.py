@@ -1,9 +1,10 @@
-"""A tree on the unit cube as a monomial in t0, t1, ... times a rest. Each step is an identity inside the cube.
+"""A tree on the unit cube as a monomial in t0, t1, ... times a rest. Each step is an identity in it.
 
 So t / sqrt(t² + t² u²) becomes 1 / sqrt(1 + u²), and a switch that vanishes on a face alone is resolved.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -12,9 +13,9 @@ from typing import TypeAlias
 
 from flint import arb
 
-from mpquad.formulas.algebra.calculus import summands, times
+from mpquad.formulas.algebra.calculus import derivative, summands, times
 from mpquad.formulas.bounds.ranges import Range, range_of
-from mpquad.formulas.functions.entries import HALF, exp, log
+from mpquad.formulas.functions.entries import HALF, exp, log, sqrt
 from mpquad.formulas.functions.library import PIECEWISE, piece_of
 from mpquad.formulas.tree import IMAGINARY_UNIT, ONE, PI, ZERO, Node, call, combine, variable
 from mpquad.formulas.values.evaluation import ball_at
@@ -49,7 +50,9 @@ def split(node: Node) -> tuple[Powers, Node]:
         if rest.equals(0) or (last.equals(0) and op != "div"):
             return {}, ZERO
         way = -1 if op == "div" else 1
-        total = {name: powers.get(name, 0) + way * others.get(name, Fraction(0)) for name in {**powers, **others}}
+        total = {
+            name: powers.get(name, 0) + way * others.get(name, Fraction(0)) for name in {**powers, **others}
+        }
         return {name: p for name, p in total.items() if p}, _product(op, rest, last)
     if op == "neg":
         return powers, _product("mul", -ONE, rest)
@@ -60,10 +63,10 @@ def split(node: Node) -> tuple[Powers, Node]:
         return {}, combine("add", [own, *(p * log(variable(name)) for name, p in powers.items())])
     if op in ("min", "max"):
         first, second = node.args
-        if sign := _sign(split(first - second)[1]):
+        if sign := _switch_sign(split(first - second)[1]):
             return split(piece_of(op, sign, first, second))
     elif op in SWITCHES:
-        sign = _sign(rest, Cubature.SIGN_BOXES)
+        sign = _switch_sign(rest)
         return powers if op == "abs" else {}, piece_of(op, sign, rest, rest) if sign else call(op, rest)
     elif op in ("floor", "ceil") and (value := ball_at(node.args[0], **INSIDE)).is_finite():
         whole = math.floor(float(value.real))
@@ -77,7 +80,12 @@ def split(node: Node) -> tuple[Powers, Node]:
 def _product(op: str, left: Node, right: Node) -> Node:
     """With its numbers gathered."""
     if op == "mul" or (op == "when" and not left.variables):
-        return combine("mul", [*_plain_factors(left), *_plain_factors(right)])
+        factors = [*_plain_factors(left), *_plain_factors(right)]
+        roots = Counter(factor for factor in factors if factor.op == "sqrt")
+        factors = [factor for factor in factors if factor.op != "sqrt"]
+        for root, count in roots.items():
+            factors += _plain_factors(root.args[0]) * (count // 2) + [root] * (count % 2)
+        return combine("mul", factors)
     return call(op, left, right)
 
 
@@ -90,13 +98,36 @@ def _power(powers: Powers, rest: Node, exponent: Node) -> tuple[Powers, Node]:
         return {}, ZERO
     if rest.equals(1):
         own = ONE
+    elif exponent.op == "num" and exponent.value.denominator == 2:
+        own = _square_root(rest) ** exponent.value.numerator
     elif not exponent.is_whole and rest.variables and _sign(rest) < 0:
         own = (-rest) ** exponent * (-ONE) ** exponent
     else:
-        own = call("sqrt", rest) if exponent == HALF else rest**exponent
+        own = rest**exponent
     if exponent.op == "num":
         return {name: p * exponent.value for name, p in powers.items()}, own
     return {}, combine("mul", [own, *(variable(name) ** (p * exponent) for name, p in powers.items())])
+
+
+def _square_root(node: Node) -> Node:
+    """With the squares of real factors taken out."""
+    counts, content = Counter[Node](), Fraction(1)
+    for factor in _plain_factors(node):
+        base, power = factor.args if factor.op == "pow" and factor.args[1].is_whole else (factor, ONE)
+        if factor.op == "num":
+            content *= factor.value
+        else:
+            counts[base] += int(power.value)
+    size = Fraction(math.isqrt(abs(content.numerator)), math.isqrt(content.denominator))
+    size = size if size and size**2 == abs(content) else Fraction(1)
+    outside, inside = [ONE * size], [ONE * content / size**2]
+    for base, count in counts.items():
+        sign = _sign(base) if abs(count) > 1 else 0
+        outside.append((sign * base) ** (count // 2) if sign else ONE)
+        inside.append(base ** (count % 2 if sign else count))
+    left = combine("mul", inside)
+    root = ONE if left.equals(1) else IMAGINARY_UNIT * sqrt(-left) if _sign(left) < 0 else sqrt(left)
+    return combine("mul", [*outside, root])
 
 
 def _sum(terms: list[Node]) -> tuple[Powers, Node]:
@@ -111,7 +142,10 @@ def _sum(terms: list[Node]) -> tuple[Powers, Node]:
         if above.is_zero():
             return {}, ZERO
         factors = algebra.factors(above)[1]
-        is_shorter = sum(len(factor) for factor, _ in factors) <= len(factors) * 2 or above.total_degree() < 2
+        has_powers = any(part.op == "pow" and part.args[0].args for part in rest.walk())
+        is_shorter = all(len(factor) <= 2 for factor, _ in factors) or (
+            not has_powers and sum(algebra.tree(factor).size for factor, _ in factors) < rest.size
+        )
         if is_shorter or any(len(factor) == 1 for factor, _ in factors):
             rest = ONE
             for polynomial, way in ((above, 1), (below, -1)):
@@ -123,6 +157,21 @@ def _sum(terms: list[Node]) -> tuple[Powers, Node]:
                     least.update({n: least.get(n, 0) + way * count * p for n, p in powers.items()})
                     rest = _product("mul" if way > 0 else "div", rest, own**count)
     return {name: p for name, p in least.items() if p}, rest
+
+
+def _switch_sign(node: Node) -> int:
+    """``_sign``, with more effort. What is linear in a variable has the sign that it has on both faces."""
+    if node.op in ("mul", "div"):
+        return _switch_sign(node.args[0]) * _switch_sign(node.args[1])
+    if sign := _sign(node):
+        return sign
+    for name in sorted(node.variables, reverse=True):
+        slope = derivative(node, name)
+        if slope and name not in slope.variables and not any(p.op in PIECEWISE for p in node.walk()):
+            ends = [split(node.substitute({name: end}))[1] for end in (ZERO, ONE)]
+            signs = {_switch_sign(end) for end in ends if not end.equals(0)}
+            return signs.pop() if len(signs) == 1 else 0
+    return _sign(node, Cubature.SIGN_BOXES)
 
 
 def _sign(node: Node, boxes: int = 1) -> int:
@@ -139,7 +188,9 @@ def _sign(node: Node, boxes: int = 1) -> int:
         if not (isinstance(span, Range) and sign == (span.sign if may_rest_at_zero else span.weak_sign)):
             low, high = box[name := names[depth % len(names)]]
             middle = (low + high) / 2
-            waiting += [(depth + 1, {**box, name: half}) for half in (Range(low, middle), Range(middle, high))]
+            waiting += [
+                (depth + 1, {**box, name: half}) for half in (Range(low, middle), Range(middle, high))
+            ]
         if not waiting:
             return sign
     return 0 if names else sign

@@ -3,15 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import TypeAlias
 
-from mpquad.errors import InputError, LimitError, quoted
+from mpquad.errors import InputError, quoted
 from mpquad.formulas.parser import NAME
 from mpquad.formulas.tree import Node, combine, variable
 from mpquad.formulas.values.constants import End, as_node, show
 from mpquad.formulas.values.evaluation import is_real
-from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import read_breaks, read_real
 from mpquad.inputs.parameters import Params, with_params
 from mpquad.inputs.reading import VARIABLES, read_names, read_several

@@ -29,12 +29,18 @@ class Sampled:
     """Where Gauss rules fail on an axis, tanh-sinh is tried if it reaches a face. Else the box is halved."""
 
     is_proved = False
+    may_adapt = True
+    """Without that, it gives up where Gauss rules fail."""
 
     def __init__(
-        self, cells: Sequence[tuple[Cell, Values]], measures: Sequence[Model | None], goal: Goal, in_doubles: bool
+        self,
+        cells: Sequence[tuple[Cell, Values]],
+        measures: Sequence[Model | None],
+        goal: Goal,
+        in_doubles: bool,
     ) -> None:
         self._goal, self._cells, self._measures = goal, cells, measures
-        self._sampler = Sampler(goal.budget // (1 if in_doubles else Cubature.CALL_COST), in_doubles)
+        self._sampler = Sampler(goal.budget, in_doubles)
         self.size, self.in_doubles = Magnitude.ZERO, in_doubles
 
     @property
@@ -48,32 +54,41 @@ class Sampled:
         order, done = count(), list[Sample]()
         heap: list[tuple[float, int, Patch, Sample]] = []
 
-        def add(patch: Patch) -> None:
+        def add(patch: Patch, parent: Magnitude | None = None) -> None:
             target = max(self.size >> bits, self._goal.floor) / magnitude(len(done) + len(heap) + 1)
             found = self._attempt(patch, target, bits)
             self.size = max(self.size, found.size)
-            if found.trouble == "rough" and not patch.axes[found.axis].measure:
+            if found.trouble == "rough" and self.may_adapt and not patch.axes[found.axis].measure:
                 heapq.heappush(heap, (-found.error.log2, next(order), patch, found))
             elif found.trouble:
-                errors = [found.error, *(entry[-1].error for entry in heap)]
-                raise refusal_of(replace(found, size=self.size, error=total(errors)), patch.axes, patch.cell, self._goal)
+                errors = [parent or found.error, *(entry[-1].error for entry in heap)]
+                raise refusal_of(
+                    replace(found, size=self.size, error=total(errors)), patch.axes, patch.cell, self._goal
+                )
             else:
-                done.append(found)
+                done.append(replace(found, error=found.error << Cubature.HALVED_BITS * bool(parent)))
 
         with working(bits + 2 * GUARD_BITS):
+            patches = []
             for cell, values in self._cells:
                 axes = [Axis(arb(0), arb(1), first, measure=measure) for measure in self._measures]
                 for k, name in enumerate(cell.axes):
-                    if name in cell.singular and not axes[k].measure:
+                    if name in replace(cell, marks=()).singular and not axes[k].measure:
                         axes[k] = self._crowded(axes[k], bits)
-                add(Patch(cell, values, tuple(axes)))
+                patches.append(Patch(cell, values, tuple(axes)))
+            if len(patches) > 1 and self.size.is_zero:
+                self.size = (
+                    total(self._sampler.size(patch.values, patch.axes, bits) for patch in patches) >> 2
+                )
+            for patch in patches:
+                add(patch)
             while heap:
                 *_, patch, found = heapq.heappop(heap)
                 axis, k = patch.axes[found.axis], found.axis
                 middle = (axis.low + axis.high) / 2
                 for half in (Axis(axis.low, middle, first), Axis(middle, axis.high, first)):
                     half = self._crowded(half, bits) if axis.depths and half.low == 0 else half
-                    add(patch._replace(axes=(*patch.axes[:k], half, *patch.axes[k + 1 :])))
+                    add(patch._replace(axes=(*patch.axes[:k], half, *patch.axes[k + 1 :])), found.error)
             self.size = total(each.size for each in done)
             value: Ball = sum((each.value for each in done), arb(0))
             return widened(value, total(each.error for each in done).ball())
@@ -87,6 +102,7 @@ class Sampled:
         while True:
             found = self._sampler.integral(patch.values, axes, target, bits)
             axis = axes[found.axis]
-            if found.trouble != "rough" or axis.depths or axis.measure or not (axis.low == 0 or axis.high == 1):
+            is_at_face = not (axis.depths or axis.measure) and (axis.low == 0 or axis.high == 1)
+            if not (found.trouble == "rough" and is_at_face and self.may_adapt):
                 return found
             axes[found.axis] = self._crowded(axis, bits)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb
@@ -16,20 +16,21 @@ from flint import arb
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, magnitudes, total
 from mpquad.arithmetic.precision import FLOAT_BITS, working
-from mpquad.arithmetic.scalars import as_balls, as_doubles, objects, to_ball
+from mpquad.arithmetic.scalars import NAN, as_balls, as_doubles, objects, to_ball
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.cache import cached
 from mpquad.measures.base import model_of
 from mpquad.measures.classical import Legendre
 from mpquad.measures.model import Model
+from mpquad.rules.grids import contracted, on_grid, term_sizes
 from mpquad.rules.matrices import Matrix
-from mpquad.rules.products import contracted, on_grid
 from mpquad.rules.recipe import Recipe, atoms
 from mpquad.tuning import GUARD_BITS, Cubature
 
 Values: TypeAlias = Callable[[Sequence[Array], Sequence[Array]], Array]
 """Of the integrand, from the nodes and weights of each axis, which are shaped for a grid."""
 
+_NONE = Magnitudes.ones(0)
 _UNIT = model_of(Legendre((0, 1)))
 
 
@@ -44,7 +45,31 @@ class Axis:
     measure: Model | None = None
     """One whose own rules serve."""
 
-    def rule(self, bits: int, is_check: bool = False) -> tuple[Array, Array]:
+    def tilt(self, nodes: Array) -> Array:
+        """A linear factor. Sums with it must settle too, since a symmetric rule is blind to an odd part."""
+        low, high = self.low, self.high
+        if self.measure and self.measure.atoms:
+            return np.asarray(nodes * 0 + 1)
+        if self.measure:
+            low, high = as_balls(Recipe.of(self.measure, "gauss", 2).points(FLOAT_BITS).nodes)
+        start, width = np.array([low, high - low], nodes.dtype)
+        return np.asarray(0.75 + (nodes - start) / (4 * width))
+
+    def double_rule(self, is_check: bool) -> tuple[Array, Array]:
+        def build() -> tuple[Array, Array]:
+            with working(2 * FLOAT_BITS + GUARD_BITS):
+                nodes, weights = replace(self, low=arb(0), high=arb(1)).rule(
+                    FLOAT_BITS - 1 + GUARD_BITS, is_check
+                )
+                return as_doubles(nodes), as_doubles(weights)
+
+        if self.measure:
+            return build()
+        nodes, weights = cached(("double rule", self.size, self.depths, is_check), build, self.size, 0)
+        low, width = float(self.low), float(self.high - self.low)
+        return low + width * nodes, width * weights
+
+    def rule(self, bits: int, is_check: bool) -> tuple[Array, Array]:
         """The check is coarser. In place of Gauss's it is Lobatto's, which sees a break next to an end."""
         n = self.size - math.ceil(self.size * Cubature.CHECK_SHARE) * is_check
         if self.measure:
@@ -64,7 +89,11 @@ class Axis:
 
 def _polynomial_rule(n: int, has_ends: bool, bits: int) -> tuple[Array, Array]:
     def build() -> tuple[Array, Array]:
-        matrix = Matrix("lobatto", n - 1, n + 1, (Fraction(-1), Fraction(1))) if has_ends else Matrix.of("gauss", n)
+        matrix = (
+            Matrix("lobatto", n - 1, n + 1, (Fraction(-1), Fraction(1)))
+            if has_ends
+            else Matrix.of("gauss", n)
+        )
         points = Recipe(_UNIT, matrix.kind, (matrix,)).points(bits)
         nodes = as_balls(points.nodes)
         if has_ends:  # just inside, since there may be a jump or no value on the end itself
@@ -101,9 +130,24 @@ class Sample:
     """With ``axis``, where the trouble is."""
 
 
+class _Sum(NamedTuple):
+    value: Ball
+    tilted: Ball
+    terms: Magnitudes
+    """Their moduli. The check of an axis leaves them out."""
+
+    def distance(self, other: "_Sum") -> Magnitude:
+        return max(magnitude(self.value - other.value), magnitude(self.tilted - other.tilted))
+
+
 class Sampler:
     def __init__(self, budget: int, in_doubles: bool) -> None:
         self.budget, self.in_doubles, self.evaluations = budget, in_doubles, 0
+
+    def size(self, values: Values, axes: Sequence[Axis], bits: int) -> Magnitude:
+        """The integral of the modulus, roughly."""
+        value, _, terms = self._sum(values, axes, bits)
+        return _total(terms) if value.is_finite() else Magnitude.ZERO
 
     def integral(self, values: Values, axes: Sequence[Axis], target: Magnitude, bits: int) -> Sample:
         """To the target, or to ``bits`` of the integral of the modulus if that is more."""
@@ -113,10 +157,10 @@ class Sampler:
         while True:
             if self.evaluations + math.prod(axis.size for axis in axes) * (1 + len(axes) * 0.8) > self.budget:
                 return replace(last, trouble="costly")
-            value, terms = self._sum(values, axes, bits)
+            value, _, terms = whole = self._sum(values, axes, bits)
             if not value.is_finite():
                 return replace(last, trouble="undefined")
-            size = terms.total()
+            size = _total(terms)
             allowed = max(target, size >> bits) / magnitude(2 * len(axes))
             tails = {
                 (k, side): Magnitudes(terms.log2.take(-side, k)).total() << Cubature.TAIL_BITS
@@ -137,7 +181,7 @@ class Sampler:
                 axes[k] = replace(axes[k], depths=(depths[0], depths[1]))
             if deeper:
                 continue
-            errors = [magnitude(value - self._sum(values, axes, bits, k)[0]) for k in range(len(axes))]
+            errors = [whole.distance(self._sum(values, axes, bits, k)) for k in range(len(axes))]
             noise = total([*tails.values(), magnitude(value.rad())])
             last = Sample(value.mid(), size, total([*errors, noise]))
             unsettled = [k for k, error in enumerate(errors) if error > max(allowed, noise << 1)]
@@ -146,34 +190,65 @@ class Sampler:
             for k in unsettled:
                 right, needed = size.bits_above(errors[k]), size.bits_above(allowed)
                 n = _next_size(axes[k], right, needed, gains.get(k))
+                is_stuck = k in gains and right < gains[k][1] + 1
+                if self.in_doubles and is_stuck and last.error < size >> Cubature.LEAST_DOUBLE_BITS + 2:
+                    return replace(last, error=last.error << 2)  # the rounding inside the callable
                 if n is None:
                     return replace(last, trouble="rough", axis=k)
                 gains[k], axes[k] = (axes[k].size, right), replace(axes[k], size=n)
 
     def _deepest(self, bits: int, side: int) -> int:
-        return (Cubature.DOUBLE_DEPTH, FLOAT_BITS)[side] if self.in_doubles else Cubature.DEPTHS * max(bits, 100)
+        return (
+            (Cubature.DOUBLE_DEPTH, FLOAT_BITS)[side] if self.in_doubles else Cubature.DEPTHS * max(bits, 100)
+        )
 
-    def _sum(self, values: Values, axes: Sequence[Axis], bits: int, check: int = -1) -> tuple[Ball, Magnitudes]:
-        """With the moduli of its terms, unless it is the check of an axis."""
-        own = (FLOAT_BITS - 1 if self.in_doubles else bits) + GUARD_BITS
-        with working(own + max(axis.depths[1] if axis.depths else 0 for axis in axes)):
-            nodes, weights = zip(*(axis.rule(own, k == check) for k, axis in enumerate(axes)))
-        self.evaluations += math.prod(map(len, nodes))
+    def _sum(self, values: Values, axes: Sequence[Axis], bits: int, check: int = -1) -> _Sum:
         progress.report(f"{self.evaluations:,} evaluations")
-        with working(own), np.errstate(all="ignore"):
+        if self.in_doubles:
+            return self._double_sum(values, axes, check)
+        own = bits + GUARD_BITS
+        with working(own + max(axis.depths[1] if axis.depths else 0 for axis in axes)):
+            rules = [axis.rule(own, k == check) for k, axis in enumerate(axes)]
+        nodes, weights = zip(*rules)
+        self.evaluations += math.prod(map(len, nodes))
+        with working(own):
             found = values(on_grid(nodes), on_grid(weights))
-            factors = [as_doubles(each) if found.dtype != object else each for each in weights]
-            value = contracted(found, factors)
-            if found.dtype != object:
-                value = to_ball(value.item()) if np.isfinite(value) else arb("nan")
+            tilted = contracted(found, [w * axis.tilt(x) for axis, (x, w) in zip(axes, rules)])
+            return _Sum(
+                contracted(found, weights), tilted, term_sizes(found, weights) if check < 0 else _NONE
+            )
+
+    def _double_sum(self, values: Values, axes: Sequence[Axis], check: int) -> _Sum:
+        """Points next to a singular face are rounded onto it. They count as much as their neighbours."""
+        nodes, weights = zip(*(axis.double_rule(k == check) for k, axis in enumerate(axes)))
+        self.evaluations += math.prod(map(len, nodes))
+        self.budget -= Cubature.GRID_COST
+        with np.errstate(all="ignore"):
+            shares = on_grid(weights)
+            terms = values(on_grid(nodes), shares) * math.prod(shares)
+            value, doubt = terms.sum(), 0.0
+            if not np.isfinite(value):
+                lost = ~np.isfinite(terms)
+                is_outer = sum(w < float(a.high - a.low) * 2.0**-20 for w, a in zip(shares, axes) if a.depths)
+                if lost.all() or (lost & (is_outer == 0)).any():
+                    return _Sum(NAN, NAN, _NONE)
+                terms[lost] = 0
+                beside = sum(
+                    np.roll(lost, way, k) for k, axis in enumerate(axes) if axis.depths for way in (1, -1)
+                )
+                value, doubt = terms.sum(), 4 * np.abs(terms[beside > 0]).sum()
+            tilted = to_ball(contracted(terms, [axis.tilt(x) for axis, x in zip(axes, nodes)]))
             if check >= 0:
-                return value, Magnitudes.ones(0)
-            terms = magnitudes(found)
-            for each in on_grid(weights):
-                terms = terms * magnitudes(each)
-            if found.dtype != object:
-                value += arb(0, (terms.total() >> FLOAT_BITS - 2).ball())
-            return value, terms
+                return _Sum(to_ball(value.item()), tilted, _NONE)
+            doubt += np.abs(terms).sum() * 2.0 ** (2 - FLOAT_BITS)
+            return _Sum(to_ball(value.item()) + arb(0, doubt), tilted, magnitudes(terms))
+
+
+def _total(terms: Magnitudes) -> Magnitude:
+    largest = terms.largest()
+    return (
+        largest if largest.is_zero else largest * magnitude(float(np.exp2(terms.log2 - largest.log2).sum()))
+    )
 
 
 def _next_size(axis: Axis, right: float, needed: float, before: tuple[int, float] | None) -> int | None:
@@ -185,6 +260,9 @@ def _next_size(axis: Axis, right: float, needed: float, before: tuple[int, float
     rate = (right - before[1]) / (n - before[0]) if before else right / n
     guess = n + (needed + 2 - right) / rate if rate > 0 else math.inf
     is_resolved = before is not None and right > Cubature.RESOLVED_BITS
-    if n >= most or not math.isfinite(right) or (is_resolved and guess > 2 * most and n > most / 8):
+    is_algebraic = (
+        is_resolved and guess > most and (rate < right / n / 2 or (guess > 2 * most and n > most / 8))
+    )
+    if n >= most or not math.isfinite(right) or is_algebraic:
         return None
     return math.ceil(min(max(guess, n * 1.1 + 1), (3 if is_resolved else 2) * n, most))

@@ -6,7 +6,7 @@ add up to the region wherever the cuts are.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import combinations, pairwise
@@ -16,11 +16,12 @@ from flint import arb, fmpq_mpoly
 
 from mpquad.arithmetic.precision import current_bits
 from mpquad.arithmetic.scalars import to_fraction
+from mpquad.errors import InputError
 from mpquad.formulas.algebra.calculus import break_expressions, times
 from mpquad.formulas.algebra.identities import NoConjugate, parts
 from mpquad.formulas.bounds.ranges import WHOLE, Range, range_of
 from mpquad.formulas.bounds.zeros import known_zeros, zeros
-from mpquad.formulas.functions.entries import exp, log, sqrt
+from mpquad.formulas.functions.entries import sqrt
 from mpquad.formulas.functions.library import piece_of
 from mpquad.formulas.tree import ONE, PI, ZERO, Node, X, call, combine, variable
 from mpquad.formulas.values.constants import as_node, written
@@ -32,15 +33,19 @@ from mpquad.tuning import Cubature
 
 Stack: TypeAlias = tuple[tuple[Limit, Limit], ...]
 
-GENERIC = (0.4142135623730951, 0.6180339887498949, 0.3183098861837907, 0.5772156649015329, 0.4342944819, 0.693147)
+GENERIC = (
+    0.4142135623730951,
+    0.6180339887498949,
+    0.3183098861837907,
+    0.5772156649015329,
+    0.4342944819,
+    0.693147,
+)
 """Places in (0, 1) at which no formula is likely to vanish by chance."""
 SWITCHES = ("abs", "sign", "heaviside", "positive", "min", "max")
-_INVERSES: dict[str, Callable[[Node], Node]] = {
-    "exp": log,
-    "log": exp,
-    **{a: lambda z, b=b: call(b, z) for a, b in (("log1p", "expm1"), ("expm1", "log1p"), ("atan", "tan"))},  # type: ignore[misc]
-    **{a: lambda z, b=b: call(b, z) for a, b in (("sinh", "asinh"), ("asinh", "sinh"), ("tanh", "atanh"))},  # type: ignore[misc]
-}
+_ARCSINES = {ZERO: ZERO, ONE: PI / 2, -ONE: -PI / 2}
+_PAIRS = {"exp": "log", "expm1": "log1p", "sinh": "asinh", "tanh": "atanh"}
+_INVERSES = {"atan": "tan", **_PAIRS, **{inverse: name for name, inverse in _PAIRS.items()}}
 
 
 def breaks_in(node: Node) -> Iterator[Node]:
@@ -108,7 +113,9 @@ class Sections:
         elif switch := next((p for p in formula.walk() if p.op in SWITCHES and p.variables), None):
             self._add(break_expressions(switch)[0])
             for sign in (1, -1):
-                self._add(replaced(formula, switch, piece_of(switch.op, sign, switch.args[0], switch.args[-1])))
+                self._add(
+                    replaced(formula, switch, piece_of(switch.op, sign, switch.args[0], switch.args[-1]))
+                )
         else:
             try:
                 algebra = Quotients()
@@ -123,7 +130,10 @@ class Sections:
         if not formula.variables or self._range(formula).sign:
             return
         name = max(formula.variables)
-        k, moving = VARIABLES.index(name), [j for j in algebra.used(factor) if name in algebra.atoms[j].variables]
+        k, moving = (
+            VARIABLES.index(name),
+            [j for j in algebra.used(factor) if name in algebra.atoms[j].variables],
+        )
         if any(formula == known for known, _ in self._solved[k]):
             return
         atom, coefficients = algebra.atoms[moving[-1]], algebra.coefficients(factor, moving[-1])
@@ -171,7 +181,7 @@ class Sections:
     def _inverted(self, atom: Node, values: list[Node]) -> list[Node] | None:
         """The arguments at which a function takes these values."""
         if atom.op in _INVERSES:
-            return [_INVERSES[atom.op](value) for value in values]
+            return [call(_INVERSES[atom.op], value) for value in values]
         span = self._range(atom.args[0])
         if atom.op not in ("sin", "cos") or not span.high - span.low < Cubature.MOST_FORMULAS:
             return None
@@ -193,8 +203,8 @@ class Sections:
             yield stack, point
             return
         ends = self._limits[k]
-        first, last = (ball_at(end, **point).real if isinstance(end, Node) else arb(end) for end in ends)
-        if first == last:
+        first, last = (_limit_at(end, point) for end in ends)
+        if ends[0] == ends[1]:
             return
         cuts: list[tuple[arb, Limit]] = []
         for root in (root for _, roots in self._solved[k] for root in roots):
@@ -212,15 +222,28 @@ class Sections:
             yield from self._stacks((*stack, (low, high)), {**point, VARIABLES[k]: inside})
 
 
+def _limit_at(end: Limit, point: Mapping[str, arb]) -> arb:
+    if not isinstance(end, Node):
+        return arb(end)
+    value = ball_at(end, **point)
+    if not (value.is_finite() and value.imag.contains(0)):
+        raise InputError(
+            "a limit has no real value on part of the range of the earlier variables; narrow that"
+        )
+    return value.real
+
+
 def through_roots(node: Node, point: Mapping[str, arb]) -> Node:
-    """The same function, with each quadratic at which it breaks written so that its sign shows near the point."""
+    """The same function, with each quadratic at which it breaks in a form that shows its sign there."""
     if not node.args or not node.variables:
         return node
     args, formulas = [through_roots(arg, point) for arg in node.args], break_expressions(node)
     if node.op in ("min", "max"):
         excess = _factored(args[0] - args[1], point) * (1 if node.op == "max" else -1)
         return args[0] * call("heaviside", excess) + args[1] * call("heaviside", -excess)
-    return call(node.op, *(_factored(new, point) if old in formulas else new for old, new in zip(node.args, args)))
+    return call(
+        node.op, *(_factored(new, point) if old in formulas else new for old, new in zip(node.args, args))
+    )
 
 
 def _factored(formula: Node, point: Mapping[str, arb]) -> Node:
@@ -247,7 +270,11 @@ def _quadratic(algebra: Quotients, factor: fmpq_mpoly, point: Mapping[str, arb])
     lead, middle, discriminant = _completed(algebra, algebra.coefficients(factor, moving[0]))
     value, discriminant = ball_at(discriminant, **point), _factored(discriminant, point)
     if value.imag.is_zero() and value.real > 0:
-        return lead * (v - middle - sqrt(discriminant) / (2 * lead)) * (v - middle + sqrt(discriminant) / (2 * lead))
+        return (
+            lead
+            * (v - middle - sqrt(discriminant) / (2 * lead))
+            * (v - middle + sqrt(discriminant) / (2 * lead))
+        )
     return lead * (v - middle) ** 2 - discriminant / (4 * lead) if lead.op == "num" else None
 
 
@@ -255,9 +282,6 @@ def _completed(algebra: Quotients, c: Sequence[fmpq_mpoly]) -> tuple[Node, Node,
     """The leading coefficient, the middle of the roots, and the discriminant."""
     lead = algebra.tree(c[2])
     return lead, times(-algebra.tree(c[1]), 1 / (2 * lead)), algebra.product(c[1] * c[1] - 4 * c[0] * c[2])
-
-
-_ARCSINES = {ZERO: ZERO, ONE: PI / 2, -ONE: -PI / 2}
 
 
 def replaced(node: Node, old: Node, new: Node) -> Node:

@@ -8,7 +8,7 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import magnitudes
 from mpquad.arithmetic.precision import current_bits, working
-from mpquad.arithmetic.scalars import as_doubles, midpoints
+from mpquad.arithmetic.scalars import midpoints
 from mpquad.arithmetic.types import Array
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.evaluation import in_doubles
@@ -36,7 +36,9 @@ def text_values(node: Node, nodes: Sequence[Array], weights: Sequence[Array]) ->
             break
         extra = 3 * extra or 2 * bits
         with working(bits + extra):
-            values[blurred] = balls_of(node, [midpoints(each[blurred]) for each in np.broadcast_arrays(*nodes)])
+            values[blurred] = balls_of(
+                node, [midpoints(each[blurred]) for each in np.broadcast_arrays(*nodes)]
+            )
         if not any(value.is_finite() for value in values[blurred][:8]) and extra > 16 * bits:
             break
     return values
@@ -52,16 +54,12 @@ class Called:
 
     def __call__(self, nodes: Sequence[Array], weights: Sequence[Array]) -> Array:
         if self.in_doubles:
-            at = dict(zip(AXES, map(as_doubles, nodes)))
-            shape = np.broadcast(*nodes).shape
-            points = [np.broadcast_to(in_doubles(each, at), shape) for each in self.cell.coordinates]
-            values, factors = self.function.doubles(*points), in_doubles(self.cell.node, at)
-            values = np.where(values == 0, 0, values * factors)
-            # Next to a face, points are rounded onto it, and parts of a formula overflow.
-            shares = sum(magnitudes(each).log2 for each in weights)
-            if (lost := ~np.isfinite(values)).any() and (shares + np.zeros(shape))[lost].max() < -2 * GUARD_BITS:
-                values[lost] = 0
-            return values
+            at = dict(zip(AXES, nodes))
+            grid = np.broadcast_arrays(*(in_doubles(each, at) for each in self.cell.coordinates), *nodes)
+            values = self.function.doubles(*grid[: len(nodes)])
+            if self.cell.node.equals(1):
+                return values
+            return np.where(values == 0, 0, values * in_doubles(self.cell.node, at))
         depth = sum(max(-magnitudes(each).log2.min(), 0) for each in weights if each.size > 1)
         with working(current_bits() + int(depth) * (depth > GUARD_BITS)):
             points = [balls_of(each, [midpoints(axis) for axis in nodes]) for each in self.cell.coordinates]

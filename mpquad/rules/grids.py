@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from mpquad.arithmetic.types import Array
+from mpquad.arithmetic.magnitudes import Magnitudes, magnitudes
+from mpquad.arithmetic.types import Array, Ball
 from mpquad.tuning import Cubature
 
 
@@ -15,10 +16,18 @@ def on_grid(axes: Sequence[Array]) -> list[Array]:
     return [axis.reshape((-1,) + (1,) * (len(axes) - 1 - k)) for k, axis in enumerate(axes)]
 
 
-def contracted(values: Array, weights: Sequence[Array]) -> Any:
+def contracted(values: Array, weights: Sequence[Array]) -> Ball:
+    """The weighted sum: a ball, or one of NumPy's scalars."""
     for each in reversed(weights):
         values = np.dot(values, each)
-    return values
+    return cast(Ball, values)
+
+
+def term_sizes(values: Array, weights: Sequence[Array]) -> Magnitudes:
+    sizes = magnitudes(values)
+    for each in on_grid(weights):
+        sizes = sizes * magnitudes(each)
+    return sizes
 
 
 def slabs(rules: Sequence[tuple[Array, Array]]) -> Iterator[tuple[list[Array], list[Array]]]:

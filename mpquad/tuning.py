@@ -146,6 +146,8 @@ class Cubature:
     MOST_FORMULAS, MOST_CELLS = 200, 400  # with more breaks, even the bounds of the cells take a minute
     SIGN_BOXES = 40  # for the proof that a switch keeps its sign in a cell
     CORE_BITS = 1  # by which the plain part of an infinite axis reaches beyond the last sample that counts
+    SHARP = 1000  # a denominator that varies so many times, or an exponent so much, is cut along its ridge
+    SWITCH_COST = 6  # times that of a box, where a jump was not solved for: halving seldom ends there
     MOST_MAPS = 16  # in a row; sector decomposition need not end
     MOST_ROOT = 6  # t = u^q costs about sqrt(q) times the nodes, and beyond this grading is cheaper
     GROWTH, DEEP = 4, 32  # of the boxes in -log t; and from where on samples may stand in for a bound
@@ -153,13 +155,11 @@ class Cubature:
     NODES_A_BIT, LEAST_MOST_NODES = 0.5, 24  # an axis that needs more is cheaper in two halves
     LARGE_ARGUMENT = 8  # beyond it, exp and its kin have no more features
     SPARE_BITS, ROUGH_BITS, ZERO_BITS = 6, 12, 100  # beyond those asked; of a first sum; before 0 is accepted
-    MOST_ROUNDS = 6  # of raising the bits by what cancels
+    MOST_ROUNDS = 8  # of raising the bits by what cancels
     FEW_EVALUATIONS, FEW_BALLS = 20_000, 50  # cost less than a first sum; and than extended floats
-    BOX_COST, SAMPLE_COST, CALL_COST = (
-        100,
-        3,
-        20,
-    )  # in values of a proved sum; the first for each operation and axis
+    BOUND_COST, SAMPLE_COST, CALL_COST = 4, 3, 20  # in values of a proved sum; the first for each operation
+    CENTRED_COST = 4  # times that of a plain bound
+    MOST_TERMS = 8  # of a sum whose terms get cells of their own
     GRID_COST = 8000  # the overhead of a sum in doubles, in its values
     SLAB = 100_000  # values that are held at a time
     FIRST_NODES, FIRST_SAMPLES = 8, (150, 700)  # on an axis; on a box of a callable, and of one in doubles

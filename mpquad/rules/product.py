@@ -188,7 +188,7 @@ def product_sum(function: Function, axes: Sequence[PointsAt], precision: Precisi
                     _checked(function, values, on_grid(nodes))
                 size = term_sizes(values, weights).total()
                 value += contracted(values, weights) + arb(0, (size >> bits - Raising.SUM_LOSS_BITS).ball())
-            if is_last or uncertainty(value) <= magnitude(value) >> precision.bits + 2:
+            if is_last or uncertainty(value) < magnitude(value) >> precision.bits + 2 or value.is_zero():
                 return value
         bits = min(3 * bits, precision.working_bits + Ties.SUM_BITS)
 

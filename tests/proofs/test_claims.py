@@ -165,7 +165,7 @@ def test_a_wrong_mixing_coefficient_is_caught():
             {"star": "anti_gauss"},
             ["weight-formula", "interlacing", "markov-stieltjes", "internality-laguerre"],
         ),
-        ({"anti_gauss": "star"}, ["anti-gauss-identity"]),
+        ({"anti_gauss": "star"}, ["anti-gauss-identity", "averaged-cubature"]),
         ({"weighted_averaged": "averaged"}, ["exactness", "splitting"]),
         ({"averaged": "lobatto"}, ["chebyshev-coincidence"]),
     ],

@@ -74,6 +74,8 @@ class _Bounds:
         op, last = node.op, self.of(node.args[-1])
         if not last.is_finite():
             return _NO_BOUND
+        if op == "mul" and len(node.variables) > 1 and "y" not in node.variables:
+            return _product(self.of(node.args[0]), last)
         if op in ("mul", "when"):
             return self.of(node.args[0]) * last
         if op == "add":
@@ -227,6 +229,14 @@ def _in_y(node: Node) -> list[Node]:
 
 def _jumps_in_y(node: Node) -> bool:
     return any(part.op in JUMPS for part in _in_y(node))
+
+
+def _product(first: acb, second: acb) -> acb:
+    """By the ends of a factor that is real and wide: as balls, [1, 4] [1, 2] would hold 0."""
+    for z, real in ((first, second), (second, first)):
+        if real.imag.is_zero() and real.is_finite() and real.rel_accuracy_bits() < 3:
+            return (z * real.real.lower()).union(z * real.real.upper())
+    return first * second
 
 
 def _square(z: acb) -> acb:

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import count
 
 from flint import acb, arb
@@ -13,6 +13,7 @@ from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total, uncertaint
 from mpquad.arithmetic.precision import EXTENDED_BITS, FLOAT_BITS, ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.bounds.ranges import Range, range_of
+from mpquad.formulas.functions.library import JUMPS, KINKS
 from mpquad.formulas.values.evaluation import is_real
 from mpquad.integrals.cubature.boxes import Box, Chart
 from mpquad.integrals.cubature.cells import Cell
@@ -25,7 +26,9 @@ from mpquad.tuning import GUARD_BITS, Cubature
 
 
 class Bounded:
-    def __init__(self, cells: Sequence[Cell], goal: Goal) -> None:
+    def __init__(self, cells: Sequence[Cell], goal: Goal, is_by_terms: bool = False) -> None:
+        self.is_by_terms = is_by_terms
+        """Whether the cells hold terms of a sum, which may diverge though the sum does not."""
         self._goal, self._sampler = goal, Sampler(goal.budget // Cubature.SAMPLE_COST, False)
         self._boxes = [Chart(cell).whole() for cell in cells]
         self._sampled: set[Box] = set()
@@ -93,17 +96,22 @@ class Bounded:
         if not magnitude(box.bound) < self.size << 4 * most_nodes:
             return box.culprit()
         node = box.chart.node
+        present = [k for k, name in enumerate(AXES) if name in node.variables] or [0]
+        if not box.is_analytic():
+            return box.widest([k for k in present if all(map(Box.is_analytic, box.slices(k)))] or present)
         ellipses = list(box.surround(node, share, most_nodes))
         if not (failed := [k for k, ellipse in enumerate(ellipses) if ellipse is None]):
             box.ellipses = list(filter(None, ellipses))
             return None
-        k, other = (
-            box.widest(failed),
-            box.widest([j for j, name in enumerate(AXES) if name in node.variables] or failed),
-        )
-        if box.width(other) > 2 * box.width(k):  # which may be what spoils the bounds
+        k = box.widest(failed)
+        wide, narrow = box.widest(present), min(failed, key=box.width)
+        for other, is_suspect in (
+            (wide, box.width(wide) > 2 * box.width(k)),
+            (narrow, box.width(k) > 2 * box.width(narrow)),
+        ):
             thin = (next(each.surround(node, share >> 20, most_nodes, [k])) for each in box.slices(other))
-            return other if all(thin) else k
+            if is_suspect and all(thin):  # it is the other axis that spoils the bounds
+                return other
         return k
 
     def _axis_on_face(self, box: Box, most_nodes: float, bits: int) -> int | None:
@@ -113,13 +121,9 @@ class Bounded:
         is_deep = box.ends[shallowest][0] > Cubature.DEEP
         has_bound = not box.chart.hard.intersection(box.faces) or not self._goal.may_estimate
         if has_bound and (is_deep or not box.bound.is_finite()):
-            thin = box.with_ends(
-                {k: (4 * box.ends[k][0] + 16 * Cubature.DEEP, box.ends[k][1]) for k in faces}
-            )
-            if not _falls(thin, box):  # then the other axes are too wide, or else no bound is known
-                for k in others:
-                    thin = thin.slices(k)[1]
-                has_bound = _falls(thin, box) or not self._goal.may_estimate
+            if not _falls(box, faces):  # then the other axes are too wide, or else no bound is known
+                thin = reduce(lambda each, k: each.slices(k)[1], others, box)
+                has_bound = _falls(thin, faces) or not self._goal.may_estimate
                 if has_bound and others:
                     return box.widest(others)
         if has_bound:
@@ -131,7 +135,9 @@ class Bounded:
 
     def _check_budget(self, box: Box, waiting: int) -> None:
         self._steps += 1
-        self._spent += Cubature.BOX_COST * max(box.chart.node.size, 20) * len(box.ends)
+        cost, box.chart.effort = box.chart.effort * Cubature.BOUND_COST * (1 + 2 * self._goal.in_doubles), 0
+        has_switch = any(part.op in JUMPS + KINKS for part in box.chart.node.walk())
+        self._spent += cost * (Cubature.SWITCH_COST if has_switch else 1)
         if self._steps % 64 == 0:
             progress.report(f"{len(self._boxes) + waiting} boxes")
         if self._spent > self._goal.budget:
@@ -178,7 +184,7 @@ class Bounded:
                     quick = in_extended(node, sides) if is_many else None
                     self.is_proved &= quick is None
                     value *= in_balls(node, sides) if quick is None else quick
-                if uncertainty(value) <= max(share, magnitude(value) >> bits - 2):
+                if value.is_finite() and uncertainty(value) <= max(share, magnitude(value) >> bits - 2):
                     break
         with working(own):
             return _blurred(value, box.error(sizes), box)
@@ -203,8 +209,10 @@ class Bounded:
             return _blurred(found.value, found.error.ball(), box)
 
 
-def _falls(thin: Box, box: Box) -> bool:
-    return bool(thin.bound.is_finite() and not thin.bound > box.bound / 2**30)
+def _falls(box: Box, faces: Sequence[int]) -> bool:
+    """Whether the bound is far smaller next to the faces."""
+    near = box.with_ends({k: ((box.ends[k][0] + 1) * 2**16, box.ends[k][1]) for k in faces}).bound
+    return bool(near.is_finite() and not near > box.bound / 2**30)
 
 
 def _blurred(value: Ball, radius: arb, box: Box) -> Ball:

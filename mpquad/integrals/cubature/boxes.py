@@ -28,11 +28,13 @@ from mpquad.tuning import Cubature
 _INFINITY = arb.pos_inf()
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Chart:
     """A cell in the variables that its rules use."""
 
     cell: Cell
+    effort: int = 0
+    """The operations that its bounds have cost."""
 
     @cached_property
     def graded(self) -> frozenset[str]:
@@ -120,6 +122,7 @@ class Box:
     def bound(self) -> arb:
         """Of the integral of the modulus; infinite if none is found."""
         node, faces = self.chart.cell.node, self.faces
+        self.chart.effort += Cubature.CENTRED_COST * node.size
         if faces:
             found = [integral_bound(node, self.in_cube, faces)]
         else:
@@ -142,6 +145,11 @@ class Box:
     def _real(self) -> dict[str, acb]:
         return {name: acb(low.union(high)) for name, (low, high) in zip(AXES, self.ends)}
 
+    def is_analytic(self) -> bool:
+        """Whether complex bounds show that, on the box itself. No ellipse has one otherwise."""
+        self.chart.effort += self.chart.node.size
+        return bool(modulus_on(self.chart.node, self._real()).is_finite())
+
     def surround(
         self, node: Node, error: Magnitude, most_nodes: float, axes: Sequence[int] = ()
     ) -> Iterator[Ellipse | None]:
@@ -150,15 +158,16 @@ class Box:
         for k in axes or range(len(self.ends)):
             name, (low, high) = AXES[k], self.ends[k]
             if name not in node.variables:
-                height = modulus_on(node, real)
-                yield Ellipse(2.0**1000, height) if height.is_finite() else None
+                yield Ellipse(2.0, arb(0))  # one node makes no error
                 continue
             allowed = error / magnitude(volume / (high - low))
             ample = (allowed / magnitude(high - low) << 2 * most_nodes).ball()
 
             def bound(z: acb, _: bool, name: str = name, ample: arb = ample) -> arb:
                 height = modulus_on(node, {**real, name: z})
+                self.chart.effort += node.size
                 if height.is_finite() and height > ample and z.rad() < 2 * real[name].rad():
+                    self.chart.effort += Cubature.CENTRED_COST * node.size
                     return min(height, modulus_on(node, {**real, name: z}, True))
                 return height
 
@@ -219,6 +228,7 @@ class Box:
         plain = Box(
             Chart(Cell(combine("add", regular), self.chart.cell.coordinates)), tuple(self.in_cube.values())
         )
+        self.chart.effort += Cubature.CENTRED_COST**2 * self.chart.node.size
         for part in regular:
             height = magnitude(height_on(part, self.in_cube) * plain.volume)
             size = max(height if height.is_finite else Magnitude.ZERO, Magnitude.ONE >> bits)
@@ -238,7 +248,7 @@ class Box:
 
 
 def _parts(node: Node) -> tuple[list[Node], list[Node]]:
-    """The largest parts that are analytic on the closed cube, and the arguments of functions of the others."""
+    """The largest parts that are analytic on the closed cube, and the arguments of functions of others."""
     regular: list[Node] = []
     arguments: list[Node] = []
 

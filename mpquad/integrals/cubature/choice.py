@@ -14,6 +14,7 @@ from mpquad.arithmetic.precision import Precision, digits_in, working
 from mpquad.arithmetic.scalars import objects, real_ball
 from mpquad.arithmetic.types import Array
 from mpquad.errors import InputError
+from mpquad.formulas.algebra.calculus import summands
 from mpquad.formulas.functions.library import PIECEWISE
 from mpquad.formulas.tree import ONE, ZERO, Node, variable
 from mpquad.formulas.values.constants import ball_of
@@ -29,13 +30,13 @@ from mpquad.integrals.cubature.probes import likely_breaks
 from mpquad.integrals.cubature.region import Limit, Region, density_of
 from mpquad.integrals.cubature.sampled import Sampled
 from mpquad.integrals.cubature.samples import Values
-from mpquad.integrals.cubature.sections import GENERIC, Sections, Stack, breaks_in, through_roots
+from mpquad.integrals.cubature.sections import GENERIC, Sections, Stack, through_roots
 from mpquad.integrals.cubature.values import Called, balls_of, text_values
 from mpquad.integrals.methods import Request
 from mpquad.integrals.sampled.adaptive import Outcome
 from mpquad.measures.model import Model
 from mpquad.rules.recipe import Recipe
-from mpquad.tuning import GUARD_BITS, Coarse, Cubature
+from mpquad.tuning import GUARD_BITS, Coarse, Cubature, Ties
 
 
 def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome, int]:
@@ -66,7 +67,7 @@ def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome,
             except Refusal as refusal:
                 spent += method.evaluations if method else 0
                 refusals.append(refusal)
-                if refusal.diverges:
+                if refusal.diverges and not (isinstance(method, Bounded) and method.is_by_terms):
                     break
     last = refusals[-1]
     failed = Outcome(
@@ -76,7 +77,7 @@ def over_region(request: Request, region: Region, wanted: int) -> tuple[Outcome,
 
 
 def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precision: Precision) -> Outcome:
-    """Aim lower by what cancels. An integral that still holds 0 with twice the bits is 0 within its error."""
+    """Aim lower by what cancels. What holds 0 with twice the bits is 0, once a deeper look is costly."""
     aim, zero = wanted + Cubature.SPARE_BITS, None
     is_coarse = isinstance(method, Sampled) and method.in_doubles
     bits = aim
@@ -87,14 +88,17 @@ def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precisio
             if zero is None or refusal.diverges:
                 raise
             return zero
+        if not value.is_finite():
+            raise Refusal("the integrand cannot be evaluated at some nodes; rewrite it, or give a callable")
         outcome = Outcome.within(value, method.size, method.is_proved)
         least = min(wanted, Coarse.LEAST_INTEGRAL_BITS) if is_coarse else wanted + 1
         if value.is_zero() or outcome.error <= floor or (outcome.right_bits >= least):
             return outcome
         if value.contains(0) and outcome.error <= method.size >> least - 4:
-            if is_coarse or bits >= aim + max(aim, Cubature.ZERO_BITS):
+            is_costly = method.evaluations > Cubature.FEW_EVALUATIONS or bits > Ties.SUM_BITS // 2
+            if is_coarse or (zero and is_costly):
                 return outcome
-            zero, bits = outcome, aim + max(aim, Cubature.ZERO_BITS)
+            zero, bits = outcome, bits + max(bits, Cubature.ZERO_BITS)
         elif is_coarse:
             break
         elif value.contains(0):
@@ -119,11 +123,16 @@ def _methods(
         may_sample = bool(measures) and goal.may_estimate and _is_gentle(node, region)
         if is_first := may_sample and sum(not measure.is_bounded for measure in measures) > 2:
             yield _by_own_rules(function, region, goal, precision), []  # bounds would take far longer
-        whole = with_one_exponential(node * region.weight)
-        cells = _cells(whole, region, goal.may_estimate, _text_sizes)
+        weight, terms = region.weight, summands(node)
+        cells_for = partial(_cells, region=region, may_guess=goal.may_estimate, sizes=_text_sizes)
+        cells = cells_for(with_one_exponential(node * weight))
         for cell in cells:
             if point := divergent_face(cell):
                 raise Refusal.divergence(cell.place(point, region.names), True)
+        if len(cells) > 1 and 1 < len(terms) <= Cubature.MOST_TERMS:  # each term has trouble of its own
+            own = [cell for term in terms for cell in cells_for(with_one_exponential(term * weight))]
+            if not any(map(divergent_face, own)):
+                yield Bounded(own, replace(goal, budget=goal.budget // 2), is_by_terms=True), measures
         yield Bounded(cells, goal), measures
         if may_sample and not is_first:
             yield _by_own_rules(function, region, goal, precision), []
@@ -150,20 +159,16 @@ def _called_sizes(function: Function, cell: Cell, points: Sequence[Array]) -> li
 
 
 def _cells(node: Node, region: Region, may_guess: bool, sizes: Sizes | None) -> list[Cell]:
-    formulas = [*breaks_in(node), *region.marks]
-
     def stacks(order: Sequence[int]) -> tuple[bool, Iterator[Cell]]:
         names = {VARIABLES[k]: variable(VARIABLES[place]) for place, k in enumerate(order)}
-        sections = Sections(
-            tuple(region.limits[k] for k in order), [each.substitute(names) for each in formulas]
-        )
-        marks = [mark.substitute(names) for mark in region.marks]
+        own, marks = node.substitute(names), [mark.substitute(names) for mark in region.marks]
+        sections = Sections(tuple(region.limits[k] for k in order), own, marks)
         cells = (
-            with_switches_set(cell, may_guess and sections.is_complete)
-            for stack, point in sections.stacks()
-            for cell in _stack_cells(
-                node.substitute(names), stack, marks, point if sections.has_cuts else None, sizes
+            with_switches_set(
+                cell.mapped({}, ONE) if sections.has_cuts else cell, may_guess and sections.is_complete
             )
+            for stack, point in sections.stacks()
+            for cell in _stack_cells(own, stack, marks, point if sections.has_cuts else None, sizes)
         )
         return sections.is_complete, (
             replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in range(len(order))))
@@ -234,7 +239,7 @@ def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Pre
             f"the integrand may break or have a narrow peak, which the rules of {plain!r} could miss; "
             "give the measure a density as text, or nest calls of integrate"
         )
-    cells = [Cell.of(ONE if node is None else node, stack) for stack, _ in Sections(limits, []).stacks()]
+    cells = [Cell.of(ONE if node is None else node, stack) for stack, _ in Sections(limits, ONE).stacks()]
     if node is None:
         return _sampled(function, cells, region.measures, goal, precision)
     pairs: list[tuple[Cell, Values]] = [(cell, partial(text_values, cell.node)) for cell in cells]

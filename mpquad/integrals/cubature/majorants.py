@@ -17,7 +17,7 @@ from mpquad.integrals.cubature.monomials import joined, split
 Majorant: TypeAlias = tuple[arb, dict[str, arb]]
 """C, and the powers, which are exact."""
 
-_LOGARITHM = arb(1) / 64  # the power that stands in for one
+_LOGARITHM = arb(1) / 512  # the power that stands in for one
 
 
 def integral_bound(node: Node, box: Mapping[str, Range], faces: Collection[str]) -> arb:

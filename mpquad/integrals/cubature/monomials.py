@@ -14,11 +14,12 @@ from typing import TypeAlias
 from flint import arb
 
 from mpquad.formulas.algebra.calculus import derivative, summands, times
+from mpquad.formulas.algebra.identities import NoConjugate, parts
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.entries import HALF, exp, log, sqrt
 from mpquad.formulas.functions.library import PIECEWISE, piece_of
 from mpquad.formulas.tree import IMAGINARY_UNIT, ONE, PI, ZERO, Node, call, combine, variable
-from mpquad.formulas.values.evaluation import ball_at
+from mpquad.formulas.values.evaluation import ball_at, is_real
 from mpquad.integrals.cubature.quotients import Quotients, TooLong
 from mpquad.integrals.cubature.sections import GENERIC, SWITCHES
 from mpquad.tuning import Cubature
@@ -59,7 +60,8 @@ def split(node: Node) -> tuple[Powers, Node]:
     if op in ("sqrt", "pow"):
         return _power(powers, rest, HALF if op == "sqrt" else joined(others, last))
     if op == "log":
-        own = ZERO if rest.equals(1) else log(-rest) + IMAGINARY_UNIT * PI if _sign(rest) < 0 else log(rest)
+        turned, turns = _off_the_cut(rest)
+        own = (ZERO if turned.equals(1) else log(turned)) + times(ONE * turns, IMAGINARY_UNIT * PI / 2)
         return {}, combine("add", [own, *(p * log(variable(name)) for name, p in powers.items())])
     if op in ("min", "max"):
         first, second = node.args
@@ -100,13 +102,25 @@ def _power(powers: Powers, rest: Node, exponent: Node) -> tuple[Powers, Node]:
         own = ONE
     elif exponent.op == "num" and exponent.value.denominator == 2:
         own = _square_root(rest) ** exponent.value.numerator
-    elif not exponent.is_whole and rest.variables and _sign(rest) < 0:
-        own = (-rest) ** exponent * (-ONE) ** exponent
+    elif not exponent.is_whole:
+        turned, turns = _off_the_cut(rest)
+        own = turned**exponent * (exp(IMAGINARY_UNIT * PI * turns / 2 * exponent) if turns else ONE)
     else:
         own = rest**exponent
     if exponent.op == "num":
         return {name: p * exponent.value for name, p in powers.items()}, own
     return {}, combine("mul", [own, *(variable(name) ** (p * exponent) for name, p in powers.items())])
+
+
+def _off_the_cut(node: Node) -> tuple[Node, int]:
+    """w and k, where it is i^k w with principal angles that add up, and w is clear of the negative axis."""
+    if is_real(node):
+        return (-node, 2) if _sign(node) < 0 else (node, 0)
+    with suppress(NoConjugate):
+        real, imaginary = parts(node)
+        if _sign(real) <= 0 and (side := _sign(imaginary)):
+            return -side * IMAGINARY_UNIT * node, side
+    return node, 0
 
 
 def _square_root(node: Node) -> Node:
@@ -126,16 +140,18 @@ def _square_root(node: Node) -> Node:
         outside.append((sign * base) ** (count // 2) if sign else ONE)
         inside.append(base ** (count % 2 if sign else count))
     left = combine("mul", inside)
-    root = ONE if left.equals(1) else IMAGINARY_UNIT * sqrt(-left) if _sign(left) < 0 else sqrt(left)
+    turned, turns = _off_the_cut(left)
+    phase = IMAGINARY_UNIT if turns == 2 else exp(IMAGINARY_UNIT * PI * turns / 4) if turns else ONE
+    root = phase * (ONE if turned.equals(1) else sqrt(turned))
     return combine("mul", [*outside, root])
 
 
 def _sum(terms: list[Node]) -> tuple[Powers, Node]:
     """It keeps its form, which has the closer bounds, unless something cancels in it."""
-    parts = [part for part in map(split, terms) if not part[1].equals(0)]
-    names = {name for powers, _ in parts for name in powers}
-    least = {name: min(powers.get(name, Fraction(0)) for powers, _ in parts) for name in sorted(names)}
-    rest = combine("add", [joined({n: p.get(n, 0) - least[n] for n in least}, own) for p, own in parts])
+    addends = [part for part in map(split, terms) if not part[1].equals(0)]
+    names = {name for powers, _ in addends for name in powers}
+    least = {name: min(powers.get(name, Fraction(0)) for powers, _ in addends) for name in sorted(names)}
+    rest = combine("add", [joined({n: p.get(n, 0) - least[n] for n in least}, own) for p, own in addends])
     with suppress(TooLong):
         algebra = Quotients()
         above, below = algebra.of(rest)

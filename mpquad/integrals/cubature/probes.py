@@ -34,19 +34,23 @@ def likely_breaks(function: Function, region: Region, is_float: bool) -> Iterato
         at = dict(zip(AXES, shares.T))
         return np.array([np.broadcast_to(in_doubles(each, at), len(shares)) for each in cube]).T
 
+    def values_at(own: Array) -> Array:
+        return function.doubles(*own.T) if is_float else function.balls(*map(as_balls, own.T))
+
     def breaks(stencils: Sequence[Array]) -> bool:
         sizes = []
         for own in stencils:
             if not _is_inside(own, region):
                 return False
-            values = function.doubles(*own.T) if is_float else function.balls(*map(as_balls, own.T))
+            values = values_at(own)
             if undefined(values) is not None:
                 return False
             sizes.append((magnitude(values.dot(_STENCIL)), magnitudes(values).largest()))
         (coarse, _), (fine, size) = sizes
-        return fine > coarse >> 7 and fine > size >> 44
+        return fine > coarse >> 7 and fine > max(size, typical) >> 44
 
     centre = points(inside[None])[0]
+    typical = magnitude(values_at(centre[None])[0])
     scale, unit = np.abs(points(inside[None] + 0.25)[0] - centre).min(), np.eye(count)
     planes: list[tuple[Array, Node]] = [(unit[k], ZERO) for k in range(count)]
     for j, k in combinations(range(count), 2):

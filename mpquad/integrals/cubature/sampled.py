@@ -1,7 +1,8 @@
 """Integrals of callables, and under measures that are known by their rules: estimates from samples."""
 
 import heapq
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -84,11 +85,8 @@ class Sampled:
                 add(patch)
             while heap:
                 *_, patch, found = heapq.heappop(heap)
-                axis, k = patch.axes[found.axis], found.axis
-                middle = (axis.low + axis.high) / 2
-                for half in (Axis(axis.low, middle, first), Axis(middle, axis.high, first)):
-                    half = self._crowded(half, bits) if axis.depths and half.low == 0 else half
-                    add(patch._replace(axes=(*patch.axes[:k], half, *patch.axes[k + 1 :])), found.error)
+                for axes in _halves(found):
+                    add(patch._replace(axes=tuple(axes)), found.error)
             self.size = total(each.size for each in done)
             value: Ball = sum((each.value for each in done), arb(0))
             return widened(value, total(each.error for each in done).ball())
@@ -106,3 +104,16 @@ class Sampled:
             if not (found.trouble == "rough" and is_at_face and self.may_adapt):
                 return found
             axes[found.axis] = self._crowded(axis, bits)
+
+
+def _halves(found: Sample) -> Iterator[list[Axis]]:
+    """Their nodes are no sparser than the whole's were, so that they do not lose what that has seen."""
+    k, axis = found.axis, found.axes[found.axis]
+    middle, size = (axis.low + axis.high) / 2, max(math.ceil(axis.size * 0.6), 2 * Cubature.FIRST_NODES)
+    for low, high in ((axis.low, middle), (middle, axis.high)):
+        half = (
+            Axis(low, high, size, axis.depths)
+            if low == 0
+            else Axis(low, high, min(size, 8 * Cubature.FIRST_NODES))
+        )
+        yield [*found.axes[:k], half, *found.axes[k + 1 :]]

@@ -128,6 +128,8 @@ class Sample:
     axis: int = 0
     side: float = 0.5
     """With ``axis``, where the trouble is."""
+    axes: Sequence[Axis] = ()
+    """For a rough one, as far as they have grown."""
 
 
 class _Sum(NamedTuple):
@@ -194,7 +196,7 @@ class Sampler:
                 if self.in_doubles and is_stuck and last.error < size >> Cubature.LEAST_DOUBLE_BITS + 2:
                     return replace(last, error=last.error << 2)  # the rounding inside the callable
                 if n is None:
-                    return replace(last, trouble="rough", axis=k)
+                    return replace(last, trouble="rough", axis=k, axes=axes)
                 gains[k], axes[k] = (axes[k].size, right), replace(axes[k], size=n)
 
     def _deepest(self, bits: int, side: int) -> int:

@@ -42,6 +42,8 @@ GENERIC = (
     0.693147,
 )
 """Places in (0, 1) at which no formula is likely to vanish by chance."""
+_LINEAR = ("add", "neg", "mul", "num", "const", "var")
+_ANYWHERE = dict(zip(VARIABLES, map(arb, GENERIC)))
 SWITCHES = ("abs", "sign", "heaviside", "positive", "min", "max")
 _ARCSINES = {ZERO: ZERO, ONE: PI / 2, -ONE: -PI / 2}
 _PAIRS = {"exp": "log", "expm1": "log1p", "sinh": "asinh", "tanh": "atanh"}
@@ -55,7 +57,7 @@ def breaks_in(node: Node) -> Iterator[Node]:
 
 
 class Sections:
-    def __init__(self, limits: Stack, formulas: Iterable[Node]) -> None:
+    def __init__(self, limits: Stack, node: Node, marks: Iterable[Node] = ()) -> None:
         self._limits, self._ranges = limits, dict[str, Range]()
         self._solved: list[list[tuple[Node, list[Node]]]] = [[] for _ in limits]
         self._seen: set[Node] = set()
@@ -64,7 +66,7 @@ class Sections:
         for name, ends in zip(VARIABLES, limits):
             spans = [self._range(end) if isinstance(end, Node) else Range(arb(end), arb(end)) for end in ends]
             self._ranges[name] = Range(min(span.low for span in spans), max(span.high for span in spans))
-        for formula in formulas:
+        for formula in (*breaks_in(node), *marks, *self._ridges(node)):
             self._add(formula)
         for k in reversed(range(1, len(limits))):
             self._project(k)
@@ -80,6 +82,18 @@ class Sections:
     def _range(self, node: Node) -> Range:
         found = range_of(node, **self._ranges)
         return found if isinstance(found, Range) else WHOLE
+
+    def _ridges(self, node: Node) -> Iterator[Node]:
+        """Planes along which it may peak sharply, as x - y in 1 / (ε + (x - y)²). Boxes follow a face best."""
+        for part in dict.fromkeys(node.walk()):
+            for inner in part.args if part.op == "exp" else break_expressions(part) if part.variables else ():
+                bases = [each.args[0] for each in inner.walk() if each.op == "pow" and each.args[1].equals(2)]
+                if bases := [
+                    base for base in bases if base.op == "add" and all(p.op in _LINEAR for p in base.walk())
+                ]:
+                    low, high = self._range(inner)
+                    if high - low > Cubature.SHARP * (1 if part.op == "exp" else low.max(-high)) > 0:
+                        yield from bases
 
     def _project(self, k: int) -> None:
         ends, name = [end for end in self._limits[k] if isinstance(end, Node)], VARIABLES[k]
@@ -110,6 +124,7 @@ class Sections:
             with suppress(NoConjugate):
                 real, imaginary = parts(formula)
                 self._add(real**2 + imaginary**2)
+                self._add(imaginary)  # where it may cross a cut
         elif switch := next((p for p in formula.walk() if p.op in SWITCHES and p.variables), None):
             self._add(break_expressions(switch)[0])
             for sign in (1, -1):
@@ -167,7 +182,7 @@ class Sections:
             _, middle, discriminant = _completed(algebra, c)
             self._add(discriminant)
             roots = [middle + side * sqrt(discriminant) / (2 * lead) for side in (1, -1)]
-            if self._range(discriminant).high == 0:  # an isolated zero, which the middle passes through
+            if self._range(_factored(discriminant, _ANYWHERE)).high == 0:  # isolated zeros, on the middle
                 roots = [middle]
         if step == 1:
             return roots

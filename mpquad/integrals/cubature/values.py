@@ -39,7 +39,9 @@ def text_values(node: Node, nodes: Sequence[Array], weights: Sequence[Array]) ->
             values[blurred] = balls_of(
                 node, [midpoints(each[blurred]) for each in np.broadcast_arrays(*nodes)]
             )
-        if not any(value.is_finite() for value in values[blurred][:8]) and extra > 16 * bits:
+        if not any(value.is_finite() for value in values[blurred][:8]) and extra > 16 * bits - 4 * np.min(
+            shares
+        ):
             break
     return values
 

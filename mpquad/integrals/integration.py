@@ -212,7 +212,7 @@ def integrate(
         if certify and (obstacle := obstacle_to_proof(function, measure)):
             raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
         where, method = _of_one_variable(request, over, points, params)
-        outcome, evaluations = _to_either_tolerance(method, wanted, floor)
+        outcome, evaluations = _to_either_tolerance(method, wanted, floor, certify)
     if (
         outcome.size.is_zero
         and evaluations
@@ -261,7 +261,7 @@ def _of_one_variable(
     return f"({show(left)}, {show(right)})", method
 
 
-def _to_either_tolerance(method: Part, wanted: int, floor: Magnitude) -> tuple[Outcome, int]:
+def _to_either_tolerance(method: Part, wanted: int, floor: Magnitude, certify: bool) -> tuple[Outcome, int]:
     """A rough value shows how many of its bits the absolute tolerance calls for."""
     if floor.is_zero:
         return method(wanted)
@@ -269,7 +269,7 @@ def _to_either_tolerance(method: Part, wanted: int, floor: Magnitude) -> tuple[O
     while True:
         outcome, spent = method(bits)
         evaluations += spent
-        if outcome.error <= floor and not outcome.diverges:
+        if outcome.error <= floor and not (outcome.diverges or (certify and outcome.trouble)):
             return replace(outcome, trouble=""), evaluations
         if outcome.trouble or bits == wanted:
             return outcome, evaluations

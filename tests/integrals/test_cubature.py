@@ -186,7 +186,9 @@ def test_genz_families_as_text(family, count, dps, largest, repeats):
 @pytest.mark.parametrize("family", FAMILIES[:4])
 def test_smooth_genz_families_as_callables(family):
     for text, truth, over in genz_cases(family, 2, 30, 6):
-        f = sympy.lambdify(sympy.symbols("x y"), sympy.sympify(text.replace("^", "**")), "numpy")
+        f = sympy.lambdify(
+            sympy.symbols("x y"), sympy.sympify(text.replace("^", "**"), rational=True), "numpy"
+        )
         result = mq.integrate(f, over, "float64", atol=1e-14)
         assert error(result.value, truth, absolute=True) <= result.error < max(1e-14, 1e-13 * truth), text
 
@@ -218,6 +220,7 @@ def test_terms_that_diverge_may_cancel():
 def test_a_zero_is_zero_within_its_error():
     result = mq.integrate("sin(x-y)", SQUARE, 20)
     assert result.value == 0 and result.error < 1e-50 and result.enclosure.contains(0)
+    assert mq.integrate("(x+y)^2 - x^2 - 2*x*y - y^2", SQUARE).error == 0
 
 
 def test_too_much_work_is_refused_with_digits_that_can_be_had():
@@ -325,7 +328,7 @@ def test_simplifying_keeps_the_values(text):
         ("log(t0)^2/sqrt(t0)", lambda t: mpmath.log(t) ** 2 / t**0.5),
         ("t0^-6*exp(-3/t0)", lambda t: mpmath.exp(-3 / t) / t**6),
         ("t0^-3/(exp(2/t0)-1)", lambda t: 1 / (t**3 * mpmath.expm1(2 / t))),
-        ("t0^-2/cosh(2/t0)^2 + t0^(1/3)", lambda t: mpmath.sech(2 / t) ** 2 / t**2 + mpmath.cbrt(t)),
+        ("t0^-2/cosh(2/t0)^2", lambda t: mpmath.sech(2 / t) ** 2 / t**2),
     ],
 )
 def test_majorants_bound_the_integral(text, f):

@@ -12,6 +12,7 @@ from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, total, uncertainty
 from mpquad.arithmetic.precision import EXTENDED_BITS, FLOAT_BITS, ROUGH_BITS, working
 from mpquad.arithmetic.types import Ball
+from mpquad.formulas.algebra.vanishing import vanishes
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.library import JUMPS, KINKS
 from mpquad.formulas.values.evaluation import is_real
@@ -31,6 +32,7 @@ class Bounded:
         """Whether the cells hold terms of a sum, which may diverge though the sum does not."""
         self._goal, self._sampler = goal, Sampler(goal.budget // Cubature.SAMPLE_COST, False)
         self._boxes = [Chart(cell).whole() for cell in cells]
+        self._boxes = [box for box in self._boxes if not (box.sample.is_zero and _is_nothing(box.chart.cell))]
         self._sampled: set[Box] = set()
         self._steps = self._spent = self._summed = 0
         self.size = total(box.sample for box in self._boxes)
@@ -120,12 +122,11 @@ class Bounded:
         shallowest = min(faces, key=lambda k: box.ends[k][0])
         is_deep = box.ends[shallowest][0] > Cubature.DEEP
         has_bound = not box.chart.hard.intersection(box.faces) or not self._goal.may_estimate
-        if has_bound and (is_deep or not box.bound.is_finite()):
-            if not _falls(box, faces):  # then the other axes are too wide, or else no bound is known
-                thin = reduce(lambda each, k: each.slices(k)[1], others, box)
-                has_bound = _falls(thin, faces) or not self._goal.may_estimate
-                if has_bound and others:
-                    return box.widest(others)
+        if has_bound and (is_deep or not box.bound.is_finite()) and not _falls(box, faces):
+            thin = reduce(lambda each, k: each.slices(k)[1], others, box)
+            has_bound = _falls(thin, faces) or not self._goal.may_estimate
+            if has_bound and others:  # it is they that are too wide
+                return box.widest(others)
         if has_bound:
             return shallowest
         if (axis := box.unquiet(most_nodes, bits)) is None or (is_deep and axis in faces):
@@ -207,6 +208,10 @@ class Bounded:
             if found.trouble:
                 raise refusal_of(found, axes, cell, self._goal)
             return _blurred(found.value, found.error.ball(), box)
+
+
+def _is_nothing(cell: Cell) -> bool:
+    return not (cell.is_guessed or cell.loci) and vanishes(cell.node)
 
 
 def _falls(box: Box, faces: Sequence[int]) -> bool:

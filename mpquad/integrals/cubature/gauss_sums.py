@@ -34,7 +34,7 @@ def in_balls(node: Node, sides: Sides) -> Ball:
 def in_extended(node: Node, sides: Sides) -> Ball | None:
     """In the hardware's extended floats. Its radius is an estimate, from a comparison with doubles."""
     rules = [_scaled(_extended_rule(n), _extended(low), _extended(high)) for n, low, high in sides.values()]
-    value, doubt = np.longdouble(0), 0.0
+    node, value, doubt = _by_squares(node), np.longdouble(0), 0.0
     with np.errstate(all="ignore"), suppress(TypeError):  # SciPy's functions have no extended floats
         for nodes, weights in slabs(rules):
             fine = np.broadcast_to(in_doubles(node, dict(zip(sides, on_grid(nodes)))), tuple(map(len, nodes)))
@@ -46,6 +46,20 @@ def in_extended(node: Node, sides: Sides) -> Ball | None:
             error = (doubt + abs(high) / 2**FLOAT_BITS) / 2 ** (EXTENDED_BITS - FLOAT_BITS - 1)
             return widened(to_ball(high) + to_ball(type(high)(value - high)), arb(error))
     return None
+
+
+def _by_squares(node: Node) -> Node:
+    """In extended floats a power costs as much as fifty products."""
+    if not (node.args and node.variables):
+        return node
+    args = tuple(map(_by_squares, node.args))
+    if node.op != "pow" or not args[1].is_whole or args[1].equals(2) or abs(args[1].value) > 64:
+        return node if args == node.args else Node(node.op, args)
+    base, count = args[0], int(args[1].value)
+    if count < 0:
+        return 1 / _by_squares(base**-count)
+    square = _by_squares(base ** (count // 2)) ** 2
+    return square * base if count % 2 else square
 
 
 def _scaled(rule: tuple[Array, Array], low: End, high: End) -> tuple[Array, Array]:

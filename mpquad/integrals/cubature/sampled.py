@@ -72,7 +72,17 @@ class Sampled:
         with working(bits + 2 * GUARD_BITS):
             patches = []
             for cell, values in self._cells:
-                axes = [Axis(arb(0), arb(1), first, measure=measure) for measure in self._measures]
+                axes = [
+                    Axis(
+                        arb(0),
+                        arb(1),
+                        int(min(first, own.most_degree // 2))
+                        if own and own.most_degree < math.inf
+                        else first,
+                        measure=own,
+                    )
+                    for own in self._measures
+                ]
                 for k, name in enumerate(cell.axes):
                     if name in replace(cell, marks=()).singular and not axes[k].measure:
                         axes[k] = self._crowded(axes[k], bits)

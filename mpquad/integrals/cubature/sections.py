@@ -84,7 +84,7 @@ class Sections:
         return found if isinstance(found, Range) else WHOLE
 
     def _ridges(self, node: Node) -> Iterator[Node]:
-        """Planes along which it may peak sharply, as x - y in 1 / (ε + (x - y)²). Boxes follow a face best."""
+        """Planes along which it may peak sharply, as x - y in 1 / (ε + (x - y)²). Boxes suit a face."""
         for part in dict.fromkeys(node.walk()):
             for inner in part.args if part.op == "exp" else break_expressions(part) if part.variables else ():
                 bases = [each.args[0] for each in inner.walk() if each.op == "pow" and each.args[1].equals(2)]
@@ -97,9 +97,10 @@ class Sections:
 
     def _project(self, k: int) -> None:
         ends, name = [end for end in self._limits[k] if isinstance(end, Node)], VARIABLES[k]
-        for end in ends:
-            for formula in breaks_in(end):
+        for curve in (*ends, *(root for _, roots in self._solved[k] for root in roots)):
+            for formula in breaks_in(curve):
                 self._add(formula)
+        for end in ends:
             for formula, _ in self._solved[k]:
                 self._add(formula.substitute({name: end}))
         if len(ends) == 2 and self._solved[k]:
@@ -120,6 +121,9 @@ class Sections:
                 self._add(part)
         elif formula.op == "pow":
             self._add(formula.args[0])
+        elif formula.op in ("sin", "cos") and (angles := self._inverted(formula, [ZERO])) is not None:
+            for angle in angles:
+                self._add(formula.args[0] - angle)
         elif not is_real(formula):
             with suppress(NoConjugate):
                 real, imaginary = parts(formula)

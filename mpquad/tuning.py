@@ -147,7 +147,7 @@ class Cubature:
     SIGN_BOXES = 40  # for the proof that a switch keeps its sign in a cell
     CORE_BITS = 1  # by which the plain part of an infinite axis reaches beyond the last sample that counts
     SHARP = 1000  # a denominator that varies so many times, or an exponent so much, is cut along its ridge
-    SWITCH_COST = 6  # times that of a box, where a jump was not solved for: halving seldom ends there
+    ENDLESS_COST = 8  # times the cost of a box, with a jump or endless waves in its cell: halving seldom ends
     MOST_MAPS = 16  # in a row; sector decomposition need not end
     MOST_ROOT = 6  # t = u^q costs about sqrt(q) times the nodes, and beyond this grading is cheaper
     GROWTH, DEEP = 4, 32  # of the boxes in -log t; and from where on samples may stand in for a bound
@@ -157,7 +157,7 @@ class Cubature:
     SPARE_BITS, ROUGH_BITS, ZERO_BITS = 6, 12, 100  # beyond those asked; of a first sum; before 0 is accepted
     MOST_ROUNDS = 8  # of raising the bits by what cancels
     FEW_EVALUATIONS, FEW_BALLS = 20_000, 50  # cost less than a first sum; and than extended floats
-    BOUND_COST, SAMPLE_COST, CALL_COST = 4, 3, 20  # in values of a proved sum; the first for each operation
+    BOUND_COST, SAMPLE_COST, CALL_COST = 2, 3, 20  # in values of a proved sum; the first for each operation
     CENTRED_COST = 4  # times that of a plain bound
     MOST_TERMS = 8  # of a sum whose terms get cells of their own
     GRID_COST = 8000  # the overhead of a sum in doubles, in its values

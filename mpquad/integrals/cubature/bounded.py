@@ -14,7 +14,6 @@ from mpquad.arithmetic.precision import EXTENDED_BITS, FLOAT_BITS, ROUGH_BITS, w
 from mpquad.arithmetic.types import Ball
 from mpquad.formulas.algebra.vanishing import vanishes
 from mpquad.formulas.bounds.ranges import Range, range_of
-from mpquad.formulas.functions.library import JUMPS, KINKS
 from mpquad.formulas.values.evaluation import is_real
 from mpquad.integrals.cubature.boxes import Box, Chart
 from mpquad.integrals.cubature.cells import Cell
@@ -137,8 +136,7 @@ class Bounded:
     def _check_budget(self, box: Box, waiting: int) -> None:
         self._steps += 1
         cost, box.chart.effort = box.chart.effort * Cubature.BOUND_COST * (1 + 2 * self._goal.in_doubles), 0
-        has_switch = any(part.op in JUMPS + KINKS for part in box.chart.node.walk())
-        self._spent += cost * (Cubature.SWITCH_COST if has_switch else 1)
+        self._spent += cost * (Cubature.ENDLESS_COST if box.chart.may_be_endless else 1)
         if self._steps % 64 == 0:
             progress.report(f"{len(self._boxes) + waiting} boxes")
         if self._spent > self._goal.budget:

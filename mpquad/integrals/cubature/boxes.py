@@ -15,7 +15,7 @@ from flint import acb, arb
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.entries import exp
-from mpquad.formulas.functions.library import FUNCTIONS, PIECEWISE, as_products
+from mpquad.formulas.functions.library import FUNCTIONS, JUMPS, KINKS, PIECEWISE, as_products
 from mpquad.formulas.tree import Node, call, combine
 from mpquad.formulas.values.evaluation import ball_at, is_real
 from mpquad.integrals.cubature.cells import Cell, breaks_on_faces, zeros_of
@@ -70,6 +70,14 @@ class Chart:
         if len(groups) == 1:
             return [(self.node, list(range(len(self.cell.axes))))]
         return [(combine("mul", factors), sorted(map(AXES.index, names))) for names, factors in groups]
+
+    @cached_property
+    def may_be_endless(self) -> bool:
+        """Whether a switch is left in it, or it oscillates without end."""
+        parts, cube = list(self.cell.node.walk()), dict.fromkeys(AXES, Range(arb(0), arb(1)))
+        return any(part.op in JUMPS + KINKS and part.variables for part in parts) or any(
+            part.op in ("sin", "cos") and not height_on(part.args[0], cube).is_finite() for part in parts
+        )
 
     def cost(self, sizes: Sequence[int]) -> int:
         return sum(math.prod(sizes[k] for k in axes) for _, axes in self.groups)

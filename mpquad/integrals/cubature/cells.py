@@ -163,8 +163,10 @@ def resolved(cell: Cell, depth: int = 0) -> Iterator[Cell]:
             for r in map(variable, names)
         ]
     else:
-        yield _without_roots(cell)
-        return
+        parts = [_without_roots(cell)]
+        if parts[0] is cell:
+            yield cell
+            return
     for part in parts:
         yield from resolved(part, depth + 1)
 

@@ -159,30 +159,34 @@ def _called_sizes(function: Function, cell: Cell, points: Sequence[Array]) -> li
 
 
 def _cells(node: Node, region: Region, may_guess: bool, sizes: Sizes | None) -> list[Cell]:
-    def stacks(order: Sequence[int]) -> tuple[bool, Iterator[Cell]]:
-        names = {VARIABLES[k]: variable(VARIABLES[place]) for place, k in enumerate(order)}
-        own, marks = node.substitute(names), [mark.substitute(names) for mark in region.marks]
-        sections = Sections(tuple(region.limits[k] for k in order), own, marks)
-        cells = (
-            with_switches_set(
-                cell.mapped({}, ONE) if sections.has_cuts else cell, may_guess and sections.is_complete
-            )
-            for stack, point in sections.stacks()
-            for cell in _stack_cells(own, stack, marks, point if sections.has_cuts else None, sizes)
-        )
-        return sections.is_complete, (
-            replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in range(len(order))))
-            for cell in cells
+    """In a box, the variables are taken in the order that gives the simplest cuts."""
+
+    def renamed(formula: Node, order: Sequence[int]) -> Node:
+        return formula.substitute(
+            {VARIABLES[k]: variable(VARIABLES[j]) for j, k in enumerate(order) if j != k}
         )
 
-    order = list(range(len(region.limits)))
-    is_complete, cells = stacks(order)
-    if not is_complete and not any(
-        isinstance(end, Node) and end.variables for ends in region.limits for end in ends
-    ):
-        others = (stacks(order[k:] + order[:k]) for k in order[1:])  # another variable may be solved for
-        cells = next((own for is_solved, own in others if is_solved), cells)
-    found = list(islice((part for cell in cells for part in resolved(cell)), Cubature.MOST_CELLS + 1))
+    def cut(order: list[int]) -> tuple[Sections, list[int], Node, list[Node]]:
+        own, marks = renamed(node, order), [renamed(mark, order) for mark in region.marks]
+        return Sections(tuple(region.limits[k] for k in order), own, marks), order, own, marks
+
+    axes = list(range(len(region.limits)))
+    sections, order, own, marks = first = cut(axes)
+    is_box = not any(isinstance(end, Node) and end.variables for ends in region.limits for end in ends)
+    if is_box and (sections.has_cuts or not sections.is_complete):
+        options = [first, *(cut(axes[k:] + axes[:k]) for k in axes[1:])]
+        sections, order, own, marks = min(
+            options, key=lambda each: (not each[0].is_complete, each[0].intricacy)
+        )
+
+    def parts() -> Iterator[Cell]:
+        for stack, point in sections.stacks():
+            for cell in _stack_cells(own, stack, marks, point if sections.has_cuts else None, sizes):
+                cell = replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in axes))
+                cell = cell.mapped({}, ONE) if sections.has_cuts else cell
+                yield from resolved(with_switches_set(cell, may_guess and sections.is_complete))
+
+    found = list(islice(parts(), Cubature.MOST_CELLS + 1))
     if len(found) > Cubature.MOST_CELLS:
         raise Refusal(
             f"its breaks cut the region into more than {Cubature.MOST_CELLS} parts; integrate over less"

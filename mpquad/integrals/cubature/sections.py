@@ -6,7 +6,7 @@ add up to the region wherever the cuts are.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import combinations, pairwise
@@ -22,7 +22,7 @@ from mpquad.formulas.algebra.identities import NoConjugate, parts
 from mpquad.formulas.bounds.ranges import WHOLE, Range, range_of
 from mpquad.formulas.bounds.zeros import known_zeros, zeros
 from mpquad.formulas.functions.entries import sqrt
-from mpquad.formulas.functions.library import piece_of
+from mpquad.formulas.functions.library import PIECEWISE, piece_of
 from mpquad.formulas.tree import ONE, PI, ZERO, Node, X, call, combine, variable
 from mpquad.formulas.values.constants import as_node, written
 from mpquad.formulas.values.evaluation import ball_at, is_real
@@ -57,10 +57,14 @@ def breaks_in(node: Node) -> Iterator[Node]:
 
 
 class Sections:
-    def __init__(self, limits: Stack, node: Node, marks: Iterable[Node] = ()) -> None:
+    def __init__(self, limits: Stack, node: Node, marks: Sequence[Node] = ()) -> None:
         self._limits, self._ranges = limits, dict[str, Range]()
         self._solved: list[list[tuple[Node, list[Node]]]] = [[] for _ in limits]
         self._seen: set[Node] = set()
+        self._is_singular = bool(marks) or any(
+            part.op not in PIECEWISE and any(each.variables for each in break_expressions(part))
+            for part in node.walk()
+        )
         self.is_complete = True
         """Whether every formula could be solved."""
         for name, ends in zip(VARIABLES, limits):
@@ -74,6 +78,11 @@ class Sections:
     @property
     def has_cuts(self) -> bool:
         return any(self._solved)
+
+    @property
+    def intricacy(self) -> int:
+        """The length of the cuts' formulas."""
+        return sum(root.size for solved in self._solved for _, roots in solved for root in roots)
 
     def stacks(self) -> Iterator[tuple[Stack, dict[str, arb]]]:
         """Each with a point inside."""
@@ -161,7 +170,7 @@ class Sections:
             self._add(root[0])
             self._add(c[1] ** root[1] * root[0] - (-c[0]) ** root[1])
             return
-        values = self._roots(algebra, coefficients) if len(moving) == 1 else None
+        values = self._roots(algebra, coefficients, atom) if len(moving) == 1 else None
         if values is not None and atom.op == "var":
             self._solved[k].append((formula, values))
         elif values is not None and (inner := self._inverted(atom, values)) is not None:
@@ -172,7 +181,9 @@ class Sections:
         else:
             self.is_complete = False
 
-    def _roots(self, algebra: Quotients, coefficients: Sequence[fmpq_mpoly]) -> list[Node] | None:
+    def _roots(
+        self, algebra: Quotients, coefficients: Sequence[fmpq_mpoly], unknown: Node
+    ) -> list[Node] | None:
         """Of a polynomial of degree 1 or 2 in a power of its unknown. Some may be complex."""
         step = math.gcd(*(k for k, part in enumerate(coefficients) if not part.is_zero()))
         step = 1 if len(coefficients) == 3 else step
@@ -188,6 +199,8 @@ class Sections:
             roots = [middle + side * sqrt(discriminant) / (2 * lead) for side in (1, -1)]
             if self._range(_factored(discriminant, _ANYWHERE)).high == 0:  # isolated zeros, on the middle
                 roots = [middle]
+            elif self._is_singular and not self._range(discriminant).sign:  # it passes where they meet
+                self._add(unknown**step - middle)
         if step == 1:
             return roots
         for root in roots:

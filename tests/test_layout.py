@@ -21,7 +21,7 @@ ORDER = {
     "sampled_boxes features scanned_rows scanned_tails scanned_ends panel_rules mesh piecewise",
     "mpquad.integrals": "estimates sampled proved sums methods polygons cubature integration",
     "mpquad.integrals.cubature": "quotients region sections monomials cells majorants samples "
-    "values gauss_sums boxes goal probes bounded sampled choice",
+    "values gauss_sums boxes goal gentleness probes bounded sampled choice",
     "mpquad.operators": "discretisations assessment meshing interpolants refinement",
     "mpquad.equations": "problem reading linear answers proving solving nonlinear solution system_solution "
     "fredholm volterra urysohn written equation",

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpquad.errors import InputError, LimitError, quoted
 from mpquad.formulas import tree
-from mpquad.formulas.parser import NAME, parse
+from mpquad.formulas.parser import NAME, NAMED_CONSTANTS, parse
 from mpquad.formulas.tree import restored_tree
 from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import number_node, warn_if_double
@@ -82,6 +82,8 @@ def read_several(
 ) -> Function:
     """A function of these variables. Its tree has the ``VARIABLES`` in their place."""
     spelt = tuple(name.lower() for name in names) if isinstance(source, str) else names
+    if isinstance(source, str) and (taken := sorted(NAMED_CONSTANTS.keys() & spelt)):
+        raise InputError(f"{taken[0]} is a constant in text; give that variable another name")
     function = read_function(source, role, len(names), params, args, spelt)
     if not isinstance(function, Formula):
         return function

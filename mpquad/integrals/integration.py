@@ -145,7 +145,7 @@ def integrate(
         A relative error to stop at.
     max_evaluations : int, optional
         Bounds the work: 300,000 at 50 digits, and in proportion above. With several
-        variables, 12 million, or 40 million in float64.
+        variables, 12 million up to 100 digits and fewer above, or 40 million in float64.
     params : dict, optional
         Numbers for the other names in text or SymPy, such as ``{"a": "1/3"}``; also in the ends.
     {args}
@@ -229,7 +229,8 @@ def integrate(
 
 def _default_budget(precision: Precision, has_several: bool) -> int:
     if has_several:
-        return DEFAULT_FLOAT_CUBATURE_EVALUATIONS if precision.is_float else DEFAULT_CUBATURE_EVALUATIONS
+        most = DEFAULT_FLOAT_CUBATURE_EVALUATIONS if precision.is_float else DEFAULT_CUBATURE_EVALUATIONS
+        return most * 100 // max(100, precision.digits)  # each costs more there
     return DEFAULT_EVALUATIONS * max(50, precision.digits) // 50
 
 

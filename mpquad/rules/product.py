@@ -131,7 +131,7 @@ def product(*rules: Rule) -> ProductRule:
 
     Parameters
     ----------
-    *rules : Rule
+    rules : Rule
         Two to six, of any kinds and measures, and with the same ``dps``.
 
     Returns

@@ -93,6 +93,12 @@ def test_proved(text, over, truth):
         ("(x^4+y^4<1)", SQUARE, "gamma(5/4)**2/gamma(3/2)"),
         ("abs(sin(x+y))", dict.fromkeys("xy", (0, "pi")), "2*pi"),
         ("x^2*exp(y)", {"x": mq.DiscreteMeasure([1, 2, 3], [1, 1, 2]), "y": UNIT}, "23*(E-1)"),
+        ("(x>1.5)*y", {"x": mq.DiscreteMeasure([1, 2, 3], [1, 1, 2]), "y": UNIT}, "3/2"),
+        (
+            "1+1e400*exp(-100*(x-30)^2)",
+            dict.fromkeys("xyz", mq.Hermite()),
+            "pi**(3/2)*(1+10**400*exp(-90000/101)/sqrt(101))",
+        ),
         ("cos(x+y+z)", dict.fromkeys("xyz", mq.Hermite()), "pi**(3/2)*exp(-3/4)"),
     ],
 )
@@ -274,6 +280,7 @@ def test_names_sympy_and_parameters():
 @pytest.mark.parametrize(
     ("over", "options", "message"),
     [
+        ({"x": UNIT, "e": UNIT}, {}, "constant in text"),
         ({}, {}, "name each variable"),
         ({"x": UNIT, "X": UNIT}, {}, "more than case"),
         (dict.fromkeys("xyzabcd", UNIT), {}, "limit of 6"),

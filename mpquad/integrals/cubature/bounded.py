@@ -136,7 +136,8 @@ class Bounded:
     def _check_budget(self, box: Box, waiting: int) -> None:
         self._steps += 1
         cost, box.chart.effort = box.chart.effort * Cubature.BOUND_COST * (1 + 2 * self._goal.in_doubles), 0
-        self._spent += cost * (Cubature.ENDLESS_COST if box.chart.may_be_endless else 1)
+        is_hopeless = box.chart.may_be_endless or (box.chart.hard and not self._goal.may_estimate)
+        self._spent += cost * (Cubature.ENDLESS_COST if is_hopeless else 1)
         if self._steps % 64 == 0:
             progress.report(f"{len(self._boxes) + waiting} boxes")
         if self._spent > self._goal.budget:

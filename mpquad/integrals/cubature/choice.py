@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from itertools import islice
 
 import numpy as np
-from flint import acb, arb
+from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, uncertainty
 from mpquad.arithmetic.precision import Precision, digits_in, working
@@ -15,16 +15,13 @@ from mpquad.arithmetic.scalars import objects, real_ball
 from mpquad.arithmetic.types import Array
 from mpquad.errors import InputError
 from mpquad.formulas.algebra.calculus import summands
-from mpquad.formulas.functions.library import PIECEWISE
 from mpquad.formulas.tree import ONE, ZERO, Node, variable
-from mpquad.formulas.values.constants import ball_of
-from mpquad.formulas.values.evaluation import ball_at
 from mpquad.inputs.functions import Function
 from mpquad.inputs.reading import VARIABLES
 from mpquad.integrals.cubature.bounded import Bounded
 from mpquad.integrals.cubature.cells import Cell, Sizes, cells_of, divergent_face, resolved, with_switches_set
+from mpquad.integrals.cubature.gentleness import is_gentle
 from mpquad.integrals.cubature.goal import Goal, Refusal
-from mpquad.integrals.cubature.majorants import modulus_on
 from mpquad.integrals.cubature.monomials import with_one_exponential
 from mpquad.integrals.cubature.probes import likely_breaks
 from mpquad.integrals.cubature.region import Limit, Region, density_of
@@ -120,7 +117,7 @@ def _methods(
     if region.weight is None:
         yield _by_own_rules(function, region, goal, precision), []
     elif node is not None:
-        may_sample = bool(measures) and goal.may_estimate and _is_gentle(node, region)
+        may_sample = bool(measures) and goal.may_estimate and is_gentle(node, region)
         if is_first := may_sample and sum(not measure.is_bounded for measure in measures) > 2:
             yield _by_own_rules(function, region, goal, precision), []  # bounds would take far longer
         weight, terms = region.weight, summands(node)
@@ -237,7 +234,7 @@ def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Pre
         (ZERO, ONE) if measure else ends for measure, ends in zip(region.measures, region.limits)
     )
     node = function.expression
-    if node is not None and not _is_gentle(node, region):
+    if node is not None and not is_gentle(node, region):
         plain = next(measure for measure in region.measures if measure and density_of(measure) is None)
         raise Refusal(
             f"the integrand may break or have a narrow peak, which the rules of {plain!r} could miss; "
@@ -248,28 +245,3 @@ def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Pre
         return _sampled(function, cells, region.measures, goal, precision)
     pairs: list[tuple[Cell, Values]] = [(cell, partial(text_values, cell.node)) for cell in cells]
     return Sampled(pairs, region.measures, replace(goal, budget=goal.budget // Cubature.SAMPLE_COST), False)
-
-
-def _is_gentle(node: Node, region: Region) -> bool:
-    """Whether text is analytic, and not much larger, in a strip around where the measures have their mass."""
-    spans: dict[str, acb] = {}
-    for name, measure, ends in zip(VARIABLES, region.measures, region.limits):
-        if measure and not measure.atoms:
-            own = Recipe.of(measure, "gauss", int(min(24, measure.most_degree // 2))).points(64).nodes
-            balls = [real_ball(own[0]), real_ball(own[-1])]
-        elif measure:
-            balls = [ball_of(point) for point in measure.atoms[0]] if measure.atoms else []
-        else:
-            balls = [ball_at(end, **spans).real if isinstance(end, Node) else arb(end) for end in ends]
-        spans[name] = acb(reduce(arb.union, balls))
-    switched = {name for part in node.walk() if part.op in PIECEWISE for name in part.variables}
-    is_listed = [bool(measure and measure.atoms) for measure in region.measures]
-    if any(name in switched and not listed for name, listed in zip(VARIABLES, is_listed)):
-        return False
-    height = magnitude(modulus_on(node, spans))
-    for name, listed in zip(VARIABLES, is_listed):
-        if not listed:
-            strip = spans[name] + acb(0, arb(0, spans[name].real.rad() / 16))
-            if not magnitude(modulus_on(node, {**spans, name: strip})) < height << GUARD_BITS:
-                return False
-    return True

@@ -35,7 +35,8 @@ class Refusal(Exception):
             if digits > 0
             else "raise"
         )
-        return cls(f"{cause} max_evaluations = {goal.budget:,} is too few; {way} max_evaluations")
+        hint = "" if goal.may_estimate else ", or leave out certify"
+        return cls(f"{cause} max_evaluations = {goal.budget:,} is too few; {way} max_evaluations{hint}")
 
     @classmethod
     def divergence(cls, place: str, is_proved: bool) -> "Refusal":

@@ -149,6 +149,10 @@ class Cubature:
     SHARP = 1000  # a denominator that varies so many times, or an exponent so much, is cut along its ridge
     ENDLESS_COST = 8  # times the cost of a box, with a jump or endless waves in its cell: halving seldom ends
     TAIL_OCTAVES = 12  # beyond its nodes, over which a measure's own rules must not miss a peak
+    PEAK_BITS, PEAK_NODES = (
+        5,
+        24,
+    )  # a part that grows no more in a strip is seen by so many nodes of a measure
     MOST_MAPS = 16  # in a row; sector decomposition need not end
     MOST_ROOT = 6  # t = u^q costs about sqrt(q) times the nodes, and beyond this grading is cheaper
     GROWTH, DEEP = 4, 32  # of the boxes in -log t; and from where on samples may stand in for a bound

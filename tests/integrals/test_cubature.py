@@ -21,9 +21,10 @@ from mpquad.arithmetic.precision import working
 from mpquad.cli import main
 from mpquad.formulas.bounds.ranges import Range
 from mpquad.formulas.parser import parse
+from mpquad.formulas.tree import ONE, call, variable
 from mpquad.formulas.values.evaluation import ball_at
 from mpquad.integrals.cubature.majorants import integral_bound
-from mpquad.integrals.cubature.monomials import simplified
+from mpquad.integrals.cubature.monomials import AXES, simplified
 
 UNIT, HALF, LINE = (0, 1), (0, "inf"), ("-inf", "inf")
 SQUARE, CUBE, BOX = dict.fromkeys("xy", UNIT), dict.fromkeys("xyz", UNIT), dict.fromkeys("xy", (-1, 1))
@@ -377,3 +378,62 @@ def test_the_command_line(capsys):
     printed = json.loads(capsys.readouterr().out)
     assert printed["certified"] and error(printed["value"], exact("11*sqrt(pi)/16")) < 1e-49
     assert main(["integrate", "x", "0", "1", "--over", "y", "0", "1"]) == 2
+
+
+UNIT_SQUARE, GAUSSIAN = {"x": (0, 1), "y": (0, 1)}, dict.fromkeys("xyz", mq.Hermite())
+HIDDEN = {
+    "a term that floats lose": ("(1+x*y/10^20)^(10^20)", UNIT_SQUARE, "float64", 1.3179021514544039),
+    "a thin strip": ("1+1e60*step(x-1/2)*step(1/2+1e-60-x)*y", UNIT_SQUARE, 15, 1.5),
+    "a kink of a limit at an atom": (
+        "1",
+        {"x": mq.DiscreteMeasure([0, 1, 2], [1, 2, 3]), "y": (0, "abs(x-1/2)")},
+        15,
+        6,
+    ),
+    "the same under a weight": (
+        lambda x, y: 1 + 0 * x,
+        {"x": mq.Jacobi(1, 2, interval=(0, 1)), "y": (0, "abs(x-1/2)")},
+        "float64",
+        1 / 64,
+    ),
+    "a peak under three measures": (
+        "1+exp(-100*(x-3)^2)",
+        GAUSSIAN,
+        15,
+        np.pi**1.5 * (1 + np.exp(-900 / 101) / 101**0.5),
+    ),
+    "a far peak of a callable": (
+        lambda x, y: np.exp(-((x - 30) ** 2) - y**2),
+        dict.fromkeys("xy", ("-inf", "inf")),
+        "float64",
+        np.pi,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_what_samples_could_miss(name):
+    f, region, dps, truth = HIDDEN[name]
+    assert abs(mq.integrate(f, region, dps).value / truth - 1) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("f", "region", "options"),
+    [
+        ("1+1e-30/(exp(x)-1)", UNIT_SQUARE, {"dps": 15}),
+        ("1e-20/(exp(x)-1)", UNIT_SQUARE, {"dps": 15, "atol": 1e-10}),
+        (lambda x, y: 1 / (x - 0.5) + y, UNIT_SQUARE, {"dps": "float64"}),
+        (lambda x, y: 1 + 0 * x, {"x": (0, 1), "y": (0, "1+exp(-1e6*(x-0.3)^2)")}, {"dps": "float64"}),
+    ],
+)
+def test_what_is_small_or_odd_is_not_passed_over(f, region, options):
+    with pytest.raises(mq.ConvergenceError):
+        mq.integrate(f, region, **options)
+
+
+def test_a_sign_is_not_settled_where_its_argument_rests_at_zero():
+    x, y = map(variable, AXES[:2])
+    g = x**3 + x * y + y**3 - ONE / 8
+    for h in (g, -g):  # one of them is negative at any probe
+        assert simplified(call("sign", (call("sqrt", h**2) - h) ** 2)).variables
+    assert simplified(call("sign", x**2 + y)).equals(1)

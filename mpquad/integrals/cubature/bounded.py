@@ -22,6 +22,7 @@ from mpquad.integrals.cubature.goal import Goal, Refusal, refusal_of
 from mpquad.integrals.cubature.monomials import AXES
 from mpquad.integrals.cubature.samples import Axis, Sampler
 from mpquad.integrals.cubature.values import text_values
+from mpquad.meshes.covers.end_integrals import octaves_of_constants
 from mpquad.tuning import GUARD_BITS, Cubature
 
 
@@ -200,8 +201,9 @@ class Bounded:
                         Axis((-high).exp().mid(), (-low).exp().mid(), Cubature.FIRST_NODES, None, True)
                     )
                 else:
+                    depth = bits + 16 + octaves_of_constants(cell.node)  # where a tiny term may take over
                     axes.append(
-                        Axis(arb(0), (-low).exp().mid(), 3 * Cubature.FIRST_NODES, (bits + 16, bits + 16))
+                        Axis(arb(0), (-low).exp().mid(), 3 * Cubature.FIRST_NODES, (depth, bits + 16))
                     )
             found = self._sampler.integral(partial(text_values, cell.node), axes, share, bits + 8)
             if found.trouble:

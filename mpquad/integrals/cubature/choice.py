@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude, magnitudes, uncertainty
-from mpquad.arithmetic.precision import Precision, digits_in, working
+from mpquad.arithmetic.precision import Precision, current_bits, digits_in, working
 from mpquad.arithmetic.scalars import objects, real_ball
 from mpquad.arithmetic.types import Array
 from mpquad.errors import InputError
@@ -20,7 +20,7 @@ from mpquad.inputs.functions import Function
 from mpquad.inputs.reading import VARIABLES
 from mpquad.integrals.cubature.bounded import Bounded
 from mpquad.integrals.cubature.cells import Cell, Sizes, cells_of, divergent_face, resolved, with_switches_set
-from mpquad.integrals.cubature.gentleness import is_gentle
+from mpquad.integrals.cubature.gentleness import has_sharp_limit, is_gentle, may_peak
 from mpquad.integrals.cubature.goal import Goal, Refusal
 from mpquad.integrals.cubature.monomials import with_one_exponential
 from mpquad.integrals.cubature.probes import likely_breaks
@@ -32,6 +32,7 @@ from mpquad.integrals.cubature.values import Called, balls_of, text_values
 from mpquad.integrals.methods import Request
 from mpquad.integrals.sampled.adaptive import Outcome
 from mpquad.measures.model import Model
+from mpquad.meshes.covers.end_integrals import octaves_of_constants
 from mpquad.rules.recipe import Recipe
 from mpquad.tuning import GUARD_BITS, Coarse, Cubature, Ties
 
@@ -135,7 +136,9 @@ def _methods(
             yield _by_own_rules(function, region, goal, precision), []
     else:
         is_finite = all(isinstance(end, Node) for ends in region.limits for end in ends)
-        if (measures or is_finite) and not region.marks:  # for a smooth callable
+        if has_sharp_limit(region):
+            raise Refusal("a limit has a narrow peak, which samples could miss; give the integrand as text")
+        if (measures or is_finite) and not region.marks and is_gentle(ONE, region):  # for a smooth callable
             method = _by_own_rules(function, region, replace(goal, budget=goal.budget // 2), precision)
             method.may_adapt = False
             yield method, []
@@ -177,7 +180,9 @@ def _cells(node: Node, region: Region, may_guess: bool, sizes: Sizes | None) -> 
         )
 
     def parts() -> Iterator[Cell]:
-        for stack, point in sections.stacks():
+        with working(current_bits() + 2 * octaves_of_constants(node)):  # cuts may be as close as they allow
+            stacks = list(sections.stacks())
+        for stack, point in stacks:
             for cell in _stack_cells(own, stack, marks, point if sections.has_cuts else None, sizes):
                 cell = replace(cell, coordinates=tuple(cell.coordinates[order.index(k)] for k in axes))
                 cell = cell.mapped({}, ONE) if sections.has_cuts else cell
@@ -234,14 +239,19 @@ def _by_own_rules(function: Function, region: Region, goal: Goal, precision: Pre
         (ZERO, ONE) if measure else ends for measure, ends in zip(region.measures, region.limits)
     )
     node = function.expression
-    if node is not None and not is_gentle(node, region):
+    if not is_gentle(node or ONE, region):
         plain = next(measure for measure in region.measures if measure and density_of(measure) is None)
         raise Refusal(
-            f"the integrand may break or have a narrow peak, which the rules of {plain!r} could miss; "
-            "give the measure a density as text, or nest calls of integrate"
+            f"the integrand or a limit may break or have a narrow peak, which the rules of {plain!r} "
+            "could miss; give the measure a density as text, or nest calls of integrate"
         )
-    cells = [Cell.of(ONE if node is None else node, stack) for stack, _ in Sections(limits, ONE).stacks()]
+    halves: list[list[tuple[Limit, Limit]]] = [
+        [(low, ZERO), (ZERO, high)] if isinstance(low, float) and isinstance(high, float) else [(low, high)]
+        for low, high in limits
+    ]
+    cells = [Cell.of(node or ONE, stack) for stack in product(*halves)]
     if node is None:
         return _sampled(function, cells, region.measures, goal, precision)
     pairs: list[tuple[Cell, Values]] = [(cell, partial(text_values, cell.node)) for cell in cells]
-    return Sampled(pairs, region.measures, replace(goal, budget=goal.budget // Cubature.SAMPLE_COST), False)
+    goal = replace(goal, budget=goal.budget // Cubature.SAMPLE_COST)
+    return Sampled(pairs, region.measures, goal, False, Cubature.PEAK_NODES * may_peak(node, region))

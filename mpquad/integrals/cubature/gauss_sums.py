@@ -13,8 +13,9 @@ from mpquad.arithmetic.scalars import as_doubles, to_ball, widened
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.cache import cached
 from mpquad.formulas.tree import Node
-from mpquad.formulas.values.evaluation import in_doubles
+from mpquad.formulas.values.evaluation import ball_at, in_doubles
 from mpquad.inputs.text import Formula
+from mpquad.integrals.cubature.sections import GENERIC
 from mpquad.meshes.covers.ellipses import legendre_rule
 from mpquad.rules.grids import contracted, on_grid, slabs
 
@@ -34,10 +35,12 @@ def in_balls(node: Node, sides: Sides) -> Ball:
 def in_extended(node: Node, sides: Sides) -> Ball | None:
     """In the hardware's extended floats. Its radius is an estimate, from a comparison with doubles."""
     rules = [_scaled(_extended_rule(n), _extended(low), _extended(high)) for n, low, high in sides.values()]
-    node, value, doubt = _by_squares(node), np.longdouble(0), 0.0
+    exact, node, value, doubt = node, _by_squares(node), np.longdouble(0), 0.0
     with np.errstate(all="ignore"), suppress(TypeError):  # SciPy's functions have no extended floats
         for nodes, weights in slabs(rules):
             fine = np.broadcast_to(in_doubles(node, dict(zip(sides, on_grid(nodes)))), tuple(map(len, nodes)))
+            if not _agrees(exact, dict(zip(sides, nodes)), fine):
+                return None
             coarse = in_doubles(node, dict(zip(sides, on_grid([each.astype(float) for each in nodes]))))
             value += np.asarray(contracted(fine, weights))[()]
             doubt += float(contracted(np.abs(fine - coarse), weights).real)
@@ -46,6 +49,20 @@ def in_extended(node: Node, sides: Sides) -> Ball | None:
             error = (doubt + abs(high) / 2**FLOAT_BITS) / 2 ** (EXTENDED_BITS - FLOAT_BITS - 1)
             return widened(to_ball(high) + to_ball(type(high)(value - high)), arb(error))
     return None
+
+
+def _agrees(node: Node, nodes: Mapping[str, Array], values: Array) -> bool:
+    """With balls, at a few points: both kinds of floats may lose the same term, as in 1 + 1e-20 x."""
+    allowed = float(np.abs(values).max()) * 2.0 ** (4 - FLOAT_BITS)
+    for shares in (GENERIC, GENERIC[::-1]):
+        at = tuple(int(share * count) for share, count in zip(shares, values.shape))
+        ball = ball_at(
+            node,
+            **{name: arb(float(x[k])) + float(x[k] - float(x[k])) for (name, x), k in zip(nodes.items(), at)},
+        )
+        if not abs(ball - to_ball(complex(values[at]))) <= allowed:
+            return False
+    return True
 
 
 def _by_squares(node: Node) -> Node:

@@ -6,10 +6,11 @@ from functools import reduce
 
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import magnitude
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude
 from mpquad.arithmetic.scalars import real_ball
+from mpquad.formulas.algebra.calculus import break_expressions, derivative
 from mpquad.formulas.bounds.ranges import spanned
-from mpquad.formulas.functions.library import PIECEWISE
+from mpquad.formulas.functions.library import FUNCTIONS, PIECEWISE
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.constants import ball_of
 from mpquad.formulas.values.evaluation import ball_at
@@ -21,6 +22,49 @@ from mpquad.tuning import GUARD_BITS, Cubature
 
 
 def is_gentle(node: Node, region: Region) -> bool:
+    """With the limits; and part by part, since a small factor hides no peak."""
+    ends = [end for ends in region.limits for end in ends if isinstance(end, Node) and end.variables]
+    parts = dict.fromkeys(part for formula in (node, *ends) for part in _may_peak(formula))
+    return all(_is_gentle(each, region, GUARD_BITS) for each in (node, *ends)) and all(
+        _is_gentle(part, region, Cubature.PEAK_BITS) for part in parts
+    )
+
+
+def may_peak(node: Node, region: Region) -> bool:
+    """Unless it and the limits are made of polynomials, waves and plain exponentials."""
+    ends = (end for ends in region.limits for end in ends if isinstance(end, Node))
+    return any(any(_may_peak(formula)) for formula in (node, *ends))
+
+
+def _may_peak(node: Node) -> Iterator[Node]:
+    for part in node.walk():
+        if part.op in FUNCTIONS or any(each.variables for each in break_expressions(part)):
+            inner = part.args[-1]
+            slopes = ((name, derivative(inner, name)) for name in inner.variables)
+            is_linear = all(slope and name not in slope.variables for name, slope in slopes)
+            if part.variables and not (part.op in ("exp", "sin", "cos", "sinh", "cosh") and is_linear):
+                yield part
+
+
+def has_sharp_limit(region: Region) -> bool:
+    """One with an exponential that peaks or falls too quickly for the samples of a callable."""
+    ends = (end for ends in region.limits for end in ends if isinstance(end, Node))
+    for part in (part for end in ends for part in _may_peak(end) if part.op == "exp"):
+        for spans in _masses(region, {}):
+            box = {name: acb(spans[name]) for name in part.variables}
+            height = magnitude(modulus_on(part, box)) << GUARD_BITS
+            if any(
+                height < magnitude(modulus_on(part, _strip(box, name))) < Magnitude.INFINITE for name in box
+            ):
+                return True
+    return False
+
+
+def _strip(box: dict[str, acb], name: str) -> dict[str, acb]:
+    return {**box, name: acb(box[name].real, arb(0, box[name].real.rad() / 16))}
+
+
+def _is_gentle(node: Node, region: Region, growth: int) -> bool:
     """Analytic and not much larger in a strip around the mass, and at most exponential beyond that."""
     measures = dict(zip(VARIABLES, region.measures))
     spread = [name for name, measure in measures.items() if not (measure and measure.atoms)]
@@ -30,9 +74,9 @@ def is_gentle(node: Node, region: Region) -> bool:
     for spans in _masses(region, {}):
         box = {name: acb(span) for name, span in spans.items()}
         height = magnitude(modulus_on(node, box))
-        strips = ({**box, name: acb(spans[name], arb(0, spans[name].rad() / 16))} for name in spread)
+        strips = (_strip(box, name) for name in spread)
         if not height.is_finite or any(
-            magnitude(modulus_on(node, each)) > height << GUARD_BITS for each in strips
+            magnitude(modulus_on(node, each)) > height << growth for each in strips
         ):
             return False
         for octaves in range(1, Cubature.TAIL_OCTAVES) if tails else ():

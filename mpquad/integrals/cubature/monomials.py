@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from flint import arb
 
-from mpquad.formulas.algebra.calculus import derivative, summands, times
+from mpquad.formulas.algebra.calculus import break_expressions, derivative, summands, times
 from mpquad.formulas.algebra.identities import NoConjugate, parts
 from mpquad.formulas.bounds.ranges import Range, range_of
 from mpquad.formulas.functions.entries import HALF, exp, log, sqrt
@@ -196,7 +196,7 @@ def _sign(node: Node, boxes: int = 1) -> int:
         return _sign(node.args[0], boxes) * _sign(node.args[1], boxes)
     value, names = ball_at(node, **INSIDE), sorted(node.variables)
     sign = (value > 0) - (value < 0) if isinstance(value, arb) else 0
-    may_rest_at_zero = any(part.op in PIECEWISE and part.variables for part in node.walk())
+    may_rest_at_zero = not _is_analytic_inside(node)
     waiting = [(0, dict.fromkeys(names, Range(arb(0), arb(1))))]
     for _ in range(boxes if sign and names else 0):
         depth, box = waiting.pop()
@@ -210,6 +210,25 @@ def _sign(node: Node, boxes: int = 1) -> int:
         if not waiting:
             return sign
     return 0 if names else sign
+
+
+def _is_analytic_inside(node: Node) -> bool:
+    """Then it is 0 on no open part of the cube, unless on all of it."""
+    parts = (part for part in node.walk() if part.variables)
+    return all(
+        part.op not in PIECEWISE and all(map(_has_no_zero_inside, break_expressions(part))) for part in parts
+    )
+
+
+def _has_no_zero_inside(node: Node, depth: int = 2) -> bool:
+    """What keeps a weak sign would have a zero of all its derivatives at a zero inside."""
+    if node.op in ("var", "mul", "div", "neg", "sqrt", "pow"):
+        return all(_has_no_zero_inside(arg, depth) for arg in node.args[: 1 if node.op == "pow" else 2])
+    span = range_of(node, **dict.fromkeys(node.variables, Range(arb(0), arb(1))))
+    if not isinstance(span, Range) or span.sign or not (span.weak_sign and depth):
+        return bool(span.sign) if isinstance(span, Range) else not span.contains(0)
+    slopes = (derivative(node, name) for name in node.variables)
+    return any(slope and _has_no_zero_inside(slope, depth - 1) for slope in slopes)
 
 
 def factors_of(node: Node) -> list[Node]:

@@ -39,7 +39,9 @@ class Sampled:
         measures: Sequence[Model | None],
         goal: Goal,
         in_doubles: bool,
+        least_nodes: int = 0,
     ) -> None:
+        self._least_nodes = least_nodes
         self._goal, self._cells, self._measures = goal, cells, measures
         self._sampler = Sampler(goal.budget, in_doubles)
         self.size, self.in_doubles = Magnitude.ZERO, in_doubles
@@ -52,11 +54,18 @@ class Sampled:
         in_doubles = self._sampler.in_doubles
         bits = min(bits, FLOAT_BITS - 5) if in_doubles else bits + Cubature.SPARE_BITS
         first = max(round(Cubature.FIRST_SAMPLES[in_doubles] ** (1 / len(self._measures))), 4)
+        sizes = [
+            int(min(max(first, self._least_nodes), own.most_degree / 2)) if own else first
+            for own in self._measures
+        ]
         order, done = count(), list[Sample]()
         heap: list[tuple[float, int, Patch, Sample]] = []
 
         def add(patch: Patch, parent: Magnitude | None = None) -> None:
             target = max(self.size >> bits, self._goal.floor) / magnitude(len(done) + len(heap) + 1)
+            if parent is None and not target.is_zero:  # what samples barely touch may be the flank of a peak
+                own = self._sampler.size(patch.values, patch.axes, bits)
+                target = min(target, own >> 2 * Cubature.RESOLVED_BITS)
             found = self._attempt(patch, target, bits)
             self.size = max(self.size, found.size)
             if found.trouble == "rough" and self.may_adapt and not patch.axes[found.axis].measure:
@@ -72,17 +81,7 @@ class Sampled:
         with working(bits + 2 * GUARD_BITS):
             patches = []
             for cell, values in self._cells:
-                axes = [
-                    Axis(
-                        arb(0),
-                        arb(1),
-                        int(min(first, own.most_degree // 2))
-                        if own and own.most_degree < math.inf
-                        else first,
-                        measure=own,
-                    )
-                    for own in self._measures
-                ]
+                axes = [Axis(arb(0), arb(1), size, measure=own) for size, own in zip(sizes, self._measures)]
                 for k, name in enumerate(cell.axes):
                     if name in replace(cell, marks=()).singular and not axes[k].measure:
                         axes[k] = self._crowded(axes[k], bits)

@@ -72,6 +72,8 @@ class Axis:
     def rule(self, bits: int, is_check: bool) -> tuple[Array, Array]:
         """The check is coarser. In place of Gauss's it is Lobatto's, which sees a break next to an end."""
         n = self.size - math.ceil(self.size * Cubature.CHECK_SHARE) * is_check
+        if is_check and self.size % 2 == 0:  # one of the two has the middle, where an odd pole would hide
+            n -= 1 - (n + (not (self.measure or self.depths))) % 2
         if self.measure:
             own = self.measure
             points = atoms(own, bits) if own.atoms else Recipe.of(own, "gauss", n).points(bits)
@@ -169,7 +171,13 @@ class Sampler:
                 for k, axis in enumerate(axes)
                 for side in ((0, 1) if axis.depths else ())
             }
-            deeper = [end for end, tail in tails.items() if tail > allowed]
+            # Terms that do not fall are no tail, however small they are.
+            before = {(k, side): Magnitudes(terms.log2.take(1 - 3 * side, k)).total() for k, side in tails}
+            deeper = [
+                end
+                for end, tail in tails.items()
+                if tail > allowed or tail >> Cubature.TAIL_BITS > before[end]
+            ]
             for k, side in list(deeper):
                 depths, tail = list(axes[k].depths or ()), tails[k, side] * magnitude(axes[k].size)
                 is_level = tail > first_tails.setdefault((k, side), tail) >> 0.5

@@ -51,6 +51,12 @@ class ProductRule(Shown, Stored):
 
     rules: tuple[Rule, ...]
 
+    def __post_init__(self) -> None:
+        if not (
+            isinstance(self.rules, tuple) and self.rules and all(isinstance(r, Rule) for r in self.rules)
+        ):
+            raise InputError("a ProductRule needs a tuple of rules; use product(rule, rule, ...)")
+
     @property
     def dps(self) -> int | str:
         """That of its rules."""

@@ -437,3 +437,22 @@ def test_a_sign_is_not_settled_where_its_argument_rests_at_zero():
     for h in (g, -g):  # one of them is negative at any probe
         assert simplified(call("sign", (call("sqrt", h**2) - h) ** 2)).variables
     assert simplified(call("sign", x**2 + y)).equals(1)
+
+
+def test_a_tiny_value_is_not_taken_for_zero():
+    plane = dict.fromkeys("xy", (-mpmath.inf, mpmath.inf))
+    found = mq.integrate("exp(-x^2-y^2)*cos(17*x+17*y)", plane, dps=15)
+    assert float(found) == pytest.approx(math.pi * math.exp(-(17**2) / 2), rel=1e-13, abs=0)
+    with pytest.raises(mq.ConvergenceError, match="atol"):
+        mq.integrate("sin(x+y+z)+1e-80", dict.fromkeys("xyz", (-1, 1)), 15, max_evaluations=2000)
+
+
+def test_an_integrand_on_a_branch_cut():
+    found = mq.integrate("(-1)^(x+y)", UNIT_SQUARE, dps=15)
+    assert complex(found) == pytest.approx(-4 / math.pi**2, abs=1e-14)
+
+
+@pytest.mark.parametrize("rules", [(), (1, 2)])
+def test_a_product_rule_needs_rules(rules):
+    with pytest.raises(mq.InputError):
+        mq.ProductRule(rules)

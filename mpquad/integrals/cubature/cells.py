@@ -124,9 +124,15 @@ def _reach(cell: Cell, name: str, sizes_at: Sizes) -> int:
     return 2 ** (counts[-1] + 1 + Cubature.CORE_BITS) if is_quick else 1
 
 
+def _is_on_cut(node: Node) -> bool:
+    """Then simplifying takes the phase out."""
+    has_cut = node.op in ("sqrt", "log") or (node.op == "pow" and not node.args[1].is_whole)
+    return has_cut and bool(ball_at(node.args[0], **INSIDE).real < 0)
+
+
 def with_switches_set(cell: Cell, may_guess: bool) -> Cell:
     """In a stack of a complete decomposition each switch keeps its sign, though bounds may not show it."""
-    if not (cell.loci or any(part.op in PIECEWISE for part in cell.node.walk())):
+    if not (cell.loci or any(part.op in PIECEWISE or _is_on_cut(part) for part in cell.node.walk())):
         return cell
     cell = cell.mapped({}, ONE)
     shares = [[share / 1024, share, 1 - share / 1024] for share in INSIDE.values()]

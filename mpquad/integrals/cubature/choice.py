@@ -85,6 +85,8 @@ def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precisio
         except Refusal as refusal:
             if zero is None or refusal.diverges:
                 raise
+            if bits <= aim + max(aim, Cubature.ZERO_BITS):
+                raise Refusal("it cancels to 0 in the digits that can be had; pass atol") from refusal
             return zero
         if not value.is_finite():
             raise Refusal("the integrand cannot be evaluated at some nodes; rewrite it, or give a callable")
@@ -93,7 +95,9 @@ def _narrowed(method: Bounded | Sampled, wanted: int, floor: Magnitude, precisio
         if value.is_zero() or outcome.error <= floor or (outcome.right_bits >= least):
             return outcome
         if value.contains(0) and outcome.error <= method.size >> least - 4:
-            is_costly = method.evaluations > Cubature.FEW_EVALUATIONS or bits > Ties.SUM_BITS // 2
+            is_deep = bits > aim + 2 * Cubature.ZERO_BITS
+            affordable = Cubature.FEW_EVALUATIONS * (1 if is_deep else 50)
+            is_costly = method.evaluations > affordable or bits > Ties.SUM_BITS // 2
             if is_coarse or (zero and is_costly):
                 return outcome
             zero, bits = outcome, bits + max(bits, Cubature.ZERO_BITS)

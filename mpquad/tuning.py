@@ -419,6 +419,7 @@ class Refining:
     EVALUATIONS_TO_JUDGE = 5000  # a g that takes more is rough in any case
     USUAL_OCTAVES = 20  # below 1, down to which a first mesh serves a result whose size is not known yet
     MOST_ROUNDS = 150  # grading towards a singular end takes one round for two bits
+    NOISE_SPREAD_BITS = 6  # estimates that are all rounding differ by so much from mesh to mesh
     LEAST_SHARE, OVERSHOOT = 1 / 7, 2.5  # of max_nodes: spent, and predicted, before giving up
     EARLY_SHARE = 1 / 20  # of it, where the cause of slow convergence is known
     VOID_ROUNDS = 6  # without a digit; by then a tail has been followed over 60 octaves

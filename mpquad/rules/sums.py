@@ -141,11 +141,11 @@ def over_density(recipe: Recipe, precision: Precision) -> Array:
             coarse = measure.density.is_coarse
             density = as_balls(function.doubles(as_doubles(nodes))) if coarse else function.balls(nodes)
             values = as_balls(points.weights) / (objects(value.real for value in density) * measure.factor())
-        blurred = [k for k, value in enumerate(values) if value.rel_accuracy_bits() < precision.bits + 4]
-        if not blurred:
+        vague = [k for k, value in enumerate(values) if value.rel_accuracy_bits() < precision.bits + 4]
+        if not vague:
             return np.asarray(values)
         if bits > precision.bits + Ties.SUM_BITS:
-            node = brief(nodes[blurred[0]], 12)
+            node = brief(nodes[vague[0]], 12)
             raise EvaluationError(
                 f"the density is 0 or infinite at the node {node}, which has no plain weight"
             )

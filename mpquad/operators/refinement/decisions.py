@@ -1,7 +1,7 @@
 """What to do after a step. ``decide`` reads the steps so far, and changes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from mpquad.arithmetic.magnitudes import Magnitude, magnitude
@@ -133,8 +133,19 @@ def _after_convergence(step: Step) -> Decision:
         return Accept(step, plan.tolerance)
     message = f"rounding limits this equation to a relative error of {reached} in float64"
     if plan.survey.goal.tol is not None or reached > magnitude(Coarse.FAIR_TOLERANCE):
-        return GiveUp(PrecisionError(f"{message}; raise tol, or give dps a number of digits"))
+        refusal = PrecisionError(f"{message}; raise tol, or give dps a number of digits")
+        return _back_to_smaller_mesh(step, reached) or GiveUp(refusal)
     return Accept(step, reached, warning=f"{message}; pass tol to accept that")
+
+
+def _back_to_smaller_mesh(step: Step, noise: Magnitude) -> Replan | None:
+    """Refining after noise may have grown the mesh beyond the size at which more bits are affordable."""
+    earlier = step.previous
+    while earlier and earlier.estimate <= noise << Refining.NOISE_SPREAD_BITS:
+        if more := _more_bits(earlier, noise):
+            return Replan(replace(earlier.plan, system=more.system))
+        earlier = earlier.previous
+    return None
 
 
 def _more_bits(step: Step, noise: Magnitude) -> MoreBits | None:

@@ -149,4 +149,4 @@ def test_every_tuning_constant_is_used():
     names = [
         f"{decision.__name__}.{name}" for decision in decisions for name in vars(decision) if name.isupper()
     ]
-    assert names and [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+    assert names and set(names) - set(re.findall(r"\b[A-Z]\w*\.[A-Z][A-Z0-9_]*\b", text)) == set()

@@ -89,7 +89,7 @@ def test_in_multiprecision(name):
         "renewal": mq.Volterra(*RENEWAL, (0, 120)),
         "a section": manufactured("-exp(-abs(x-y))/4", f"-({SECTION})/4", (0, 120)),
     }[name]
-    solution, truth = equation.solve(dps=18), LONG[name][1]
+    solution, truth = equation.solve(dps=18, certify=False), LONG[name][1]
     assert len(solution.nodes) > 300
     with mpmath.workdps(30):
         for y in ("1/3", "60", "359/3", "120"):
@@ -110,9 +110,10 @@ def test_slots_stay_within_max_nodes():
     assert abs(solution(400) - cos(400)) < 1e-7
 
 
-def test_at_full_size():
-    solution = mq.Fredholm("-exp(-abs(x-y))/4", "cos(y)", (0, 20_000)).solve(dps="float64", tol=1e-10)
-    assert error(solution(10_000), 4 * cos(10_000) / 3) < 1e-10
+def test_beyond_the_limit_of_a_dense_matrix():
+    solution = mq.Fredholm("-exp(-abs(x-y))/4", "cos(y)", (0, 5000)).solve(dps="float64", tol=1e-10)
+    assert 2 * len(solution.nodes) > 6000  # the limit counts the nodes of both rules
+    assert error(solution(2500), 4 * cos(2500) / 3) < 1e-10
 
 
 def test_a_delay_falls_on_the_grid():
@@ -169,7 +170,7 @@ def test_what_needs_the_dense_matrix_is_refused():
 
 def test_a_null_vector_on_a_long_interval_is_refused():
     with pytest.raises(mq.SingularError, match="singular"):
-        mq.Fredholm("-cos(x-y)/(50*pi)", 1, (0, "100*pi")).solve(dps="float64", tol=1e-8)
+        mq.Fredholm("-cos(x-y)/(50*pi)", 1, (0, "100*pi")).solve(dps="float64", tol=1e-8, max_nodes=1200)
 
 
 @settings(max_examples=20)

@@ -28,6 +28,8 @@ _HOMES = {
     "custom.discrete": "DiscreteMeasure",
     "custom.tabulated": "TableMeasure",
     "custom.distributions": "from_scipy",
+    "matrices.measure": "SpectralMeasure",
+    "matrices.functionals": "Diagonal bilinear diagonal",
     "equations.equation": "Equation",
     "equations.fredholm": "Fredholm",
     "equations.volterra": "Volterra",
@@ -118,6 +120,8 @@ if TYPE_CHECKING:
     from mpquad.files.tables import Table as Table
     from mpquad.integrals.estimates import Estimate as Estimate, estimate as estimate
     from mpquad.integrals.integration import Integral as Integral, integrate as integrate
+    from mpquad.matrices.functionals import Diagonal as Diagonal, bilinear as bilinear, diagonal as diagonal
+    from mpquad.matrices.measure import SpectralMeasure as SpectralMeasure
     from mpquad.measures.base import Measure as Measure
     from mpquad.measures.classical import (
         Chebyshev as Chebyshev,

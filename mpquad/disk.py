@@ -1,8 +1,11 @@
 """Reading and writing users' files."""
 
 import codecs
+import gzip
+import io
 import os
 import shutil
+import zlib
 from pathlib import Path
 from typing import TypeAlias
 from uuid import uuid4
@@ -28,10 +31,14 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_text(path: PathLike) -> str:
-    """The text in whichever of the usual encodings it was saved."""
+    """The text in whichever of the usual encodings it was saved, with gzip or without."""
     try:
         with as_path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is not a text file, or is damaged") from None
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:

@@ -187,6 +187,34 @@ matplotlib.axes.Axes
 Raises
 ------
 """,
+    "matrix": """
+A : matrix
+    Real symmetric or Hermitian, in any form that ``SpectralMeasure`` takes.
+""",
+    "matrix_options": """
+bounds : pair, optional
+    An interval that holds all eigenvalues of A, which a proof then assumes.
+tol : number or str, optional
+    A relative error to stop at.
+atol : number or str, optional
+    An absolute error to stop at, if that comes before the relative one.
+certify : bool
+    Insist on a proof. Text that is analytic near the spectrum gets one without this, unless it is far slower.
+{params}
+{args}
+""",
+    "matrix_errors": """
+Raises
+------
+InputError
+    If A is not square, or not exactly symmetric; for NaN, a zero vector, or bounds that are seen to be wrong.
+EvaluationError
+    If f is singular on the spectrum.
+ConvergenceError
+    If the digits cannot be had; ``result`` is the best value so far.
+PrecisionError
+    If a callable or a ``LinearOperator`` cannot carry the digits, or a value is beyond the range of float64.
+""",
     "breaks": """
 breaks : list of pairs, optional
     (a, b) for each line x = a y + b along which a callable kernel has a kink, a jump or a narrow peak.

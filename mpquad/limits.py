@@ -20,6 +20,12 @@ MAX_EIGENVALUES = 1000
 MAX_SWEEP = 100_000
 """Values of a parameter."""
 MAX_DERIVATIVE = 20
+MAX_ROWS = 100_000_000
+MAX_DIAGONAL = 100_000
+"""Rows of a matrix whose whole diagonal is asked for, which takes quadratic time."""
+MAX_CHEBYSHEV_STEPS = 50_000
+MAX_LANCZOS_STEPS = 4000
+"""Of an integral that is estimated, since its rules take quadratic time."""
 MAX_MATRIX_BYTES = 3_300_000_000
 MAX_FILE_BYTES = 500_000_000
 MAX_CACHE_BYTES = 200_000_000

@@ -302,6 +302,36 @@ class Recurrences:
     MOST_POINTS = 300_000  # about a minute's work
 
 
+class Krylov:
+    """How is a matrix held, and how hard are the ends of its spectrum looked for?"""
+
+    DENSE_SHARE = 1 / 8  # with more entries, BLAS is quicker than compressed rows
+    MOST_FACTORED_ROWS = 2500  # two eigenvalues and two factorisations then take a few seconds
+    POWER_STEPS = 30  # about as many as exp(A) takes
+    INVERSE_STEPS = 5000  # of conjugate gradients; a series would need more than the limit allows
+    NORM_STEPS = 4  # for an operator's norm, which scales its noise, so that a factor of 2 does not matter
+    ASYMMETRY = 1e-11  # of an operator, beside its norm: far above the rounding of doubles
+    KEPT_PROCESSES = 3  # a recurrence compares two precisions, and an integral begins in doubles
+
+
+class Forms:
+    """By which method, and with how many bits, is u* f(A) v computed? Work is in rough nanoseconds."""
+
+    PROVED_BITS = 38  # are enough in float64, since the bound of the rounding overstates it a hundredfold
+    ESTIMATED_BITS = 43  # the same for an estimate: 1e-13
+    QUICK_WORK = 5e7  # for so little, a double gets all its bits
+    LONG_WORK = 1e10  # before a proof that takes more, Gauss rules are tried
+    MOST_BLIND_WORK = 2e10  # for one attempt at a value of which no bit is known yet
+    SPARE_BITS = 8  # so that the next attempt is the last
+    SHORT_DEGREE = 100  # a series that is no longer is not worth narrowing the interval for
+    BOXES = 400  # for an ellipse; one that passes close by a singular point takes some dozens
+    FIRST_STEPS, GROWTH = 6, 1.3  # of the Gauss rules; the last but one must be right too
+    ENTRIES_A_BLOCK, LEAST_COLUMNS = (
+        2**15,
+        8,
+    )  # of the diagonal: in the cache, yet worth reading the matrix for
+
+
 class Solving:
     """How is a linear system solved, and when does an iteration stop?"""
 

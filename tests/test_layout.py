@@ -14,14 +14,15 @@ ROOT = Path(__file__).parents[1]
 # The parts of each folder that has an order. A part imports those before it, and itself.
 ORDER = {
     "mpquad": "late docstrings limits tuning legacy storage errors progress cache recent display disk "
-    "arithmetic formulas inputs statements measures rules meshes integrals custom kernels verifier solvers "
-    "operators equations spectra files explore cli __main__",
+    "arithmetic formulas inputs statements krylov measures rules meshes integrals custom matrices kernels "
+    "verifier solvers operators equations spectra files explore cli __main__",
     "mpquad.formulas": "tree functions values parser algebra bounds series bivariate",
     "mpquad.meshes": "panels atoms pairs maps slots interpolation graded_rules covers sampling domains "
     "sampled_boxes features scanned_rows scanned_tails scanned_ends panel_rules mesh piecewise",
-    "mpquad.integrals": "estimates sampled proved sums methods polygons cubature integration",
+    "mpquad.integrals": "estimates sampled proved sums spectral methods polygons cubature integration",
     "mpquad.integrals.cubature": "quotients region sections monomials cells majorants samples "
     "values gauss_sums boxes goal gentleness probes bounded sampled choice",
+    "mpquad.krylov": "entries ends matrix spaces exact processes market reading",
     "mpquad.operators": "discretisations assessment meshing interpolants refinement",
     "mpquad.equations": "problem reading linear answers proving solving nonlinear solution system_solution "
     "fredholm volterra urysohn written equation",

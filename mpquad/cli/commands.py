@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 
 import mpquad as mq
-from mpquad.cli import equations, spectra, tables
+from mpquad.cli import equations, matrices, spectra, tables
 from mpquad.cli.options import (
     Parser,
     add_measure_options,
@@ -51,6 +51,10 @@ _EXAMPLES = {
   mpquad det --kernel "airyai((x+y)/2)/2" --interval 0 inf -z -1 --dps 20
   mpquad det --kernel "min(x,y)" --interval 0 1 -z 2+i --dps float64 --json
   mpquad det --kernel "sinc(pi*(x-y))" --interval 0 s -z -1 --sweep s 1 2 3 --dps float64 --format csv""",
+    "matrix": """
+  mpquad matrix network.mtx --top 10 --dps float64
+  mpquad matrix network.mtx "1/(1-a*x)" --set a=1/100 --entry 3 7
+  mpquad matrix network.mtx "exp(x/2)" --vectors ones --json""",
     "study": """
   mpquad study "sqrt(x)" --interval 0 1 --rules gauss averaged --orders
   mpquad study "exp(x)" --sizes 2 4 8 --dps 20 --digits 2 --format latex
@@ -63,7 +67,8 @@ _EXAMPLES = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    shown = (lines.splitlines()[1 : 2 + (name == "verify")] for name, lines in _EXAMPLES.items())
+    self_contained = {name: lines for name, lines in _EXAMPLES.items() if name != "matrix"}
+    shown = (lines.splitlines()[1 : 2 + (name == "verify")] for name, lines in self_contained.items())
     examples = "".join("\n" + line for lines in shown for line in lines)
     parser = Parser(prog="mpquad", description=mq.__doc__, epilog="examples:" + examples)
     parser.add_argument("--version", action="version", version=f"mpquad {mq.__version__}")
@@ -84,6 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "eigenvalues and eigenfunctions of an integral operator",
         ),
         ("det", spectra.det, spectra.add_det_options, "the Fredholm determinant det(I + z K)"),
+        ("matrix", matrices.matrix, matrices.add_options, "entries of a function of a symmetric matrix"),
         ("study", tables.study, tables.add_study_options, "a table of errors by size and rule"),
         ("verify", equations.verify, equations.add_verify_options, "check the proof in a saved solution"),
     ):
@@ -94,6 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.add_argument("--json", action="store_true", help="print JSON")
         if name != "verify":
             command.add_argument("--dps", type=digits, help="a number of digits, or float64 (default 50)")
+        if name not in ("verify", "matrix"):
             add_measure_options(command)
         command.set_defaults(action=action)
     return run(parser, arguments)

@@ -24,7 +24,7 @@ from mpquad.formulas.values.constants import (
     minus,
 )
 from mpquad.inputs.derived import pulled_back
-from mpquad.measures.model import IDENTITY, Coefficients, Density, Lattice, Lift, Model, Pearson
+from mpquad.measures.model import IDENTITY, Coefficients, Density, Lattice, Lift, Model, Pearson, Spectral
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +119,9 @@ class Image(Model):
     def most_degree(self) -> float:
         return self._base.most_degree
 
+    def points_within(self, count: int) -> int | None:
+        return self._base.points_within(count)
+
     @property
     def pearson(self) -> Pearson | None:
         pearson = self._base.pearson
@@ -197,6 +200,16 @@ class Image(Model):
     @property
     def lattice(self) -> Lattice | None:
         base, shift, scale = self._base.lattice, as_node(self._shift), as_node(self._scale)
+        return base and replace(
+            base,
+            shift=_moved(base.shift, shift, scale),
+            scale=from_node(as_node(base.scale) * scale),
+            factor=product(product(base.factor, self._multiple), normalising(self)),
+        )
+
+    @property
+    def spectral(self) -> Spectral | None:
+        base, shift, scale = self._base.spectral, as_node(self._shift), as_node(self._scale)
         return base and replace(
             base,
             shift=_moved(base.shift, shift, scale),

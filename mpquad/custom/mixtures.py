@@ -27,7 +27,7 @@ from mpquad.formulas.tree import Node, X, call, combine
 from mpquad.formulas.values.constants import Exact, as_node, ball_lift, compare, from_node, mpfr_of, mpq_of
 from mpquad.inputs.derived import product_of
 from mpquad.inputs.text import Formula
-from mpquad.measures.model import Coefficients, Density, Lattice, Lift, Model
+from mpquad.measures.model import Coefficients, Density, Lattice, Lift, Model, Spectral
 from mpquad.tuning import GUARD_BITS, Raising
 
 _ORDER = cmp_to_key(compare)
@@ -251,6 +251,13 @@ class TimesPolynomial(_Combined):
             majorant=base.majorant and base.majorant * node,
             factor=product(base.factor, normalising(self)),
         )
+
+    @property
+    def spectral(self) -> Spectral | None:
+        if (base := self._base.spectral) is None:
+            return None
+        node = self._node.substitute({"x": as_node(base.shift) + as_node(base.scale) * X})
+        return replace(base, weight=base.weight * node, factor=product(base.factor, normalising(self)))
 
     @property
     def has_factor(self) -> bool:

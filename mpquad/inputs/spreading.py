@@ -1,10 +1,10 @@
 """Kernel values on a user's executor. Each is computed as it would be here, so no digit changes."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextvars import ContextVar, copy_context
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from mpquad.tuning import Spreading
 
 P = ParamSpec("P")
 R = TypeVar("R")
+T = TypeVar("T")
 _executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
 _one_at_a_time = threading.RLock()  # mpmath has one precision for all threads, and its functions change it
 
@@ -61,23 +62,41 @@ def spread(method: Callable[..., Array], points: tuple[Array, ...]) -> Array:
         np.array_split(each, count, axis) if each.ndim >= -axis and each.shape[axis] > 1 else [each] * count
         for each in map(_packed, points)
     ]
-    futures = []
     with working(current_bits()) as turn:
         turn.lend()
-        try:
-            futures += [executor.submit(_task, method, current_bits(), part) for part in zip(*slices)]
-            parts = [future.result() for future in futures]
-        except (MpquadError, MemoryError):
-            raise
-        except Exception as error:
-            raise InputError(
-                f"the executor failed with {type(error).__name__}: {quoted(str(error), 120)}; for processes, "
-                "define the kernel with def in a module"
-            ) from error
-        finally:
-            for future in futures:
-                future.cancel()
+        parts = _results(executor, partial(_task, method, current_bits()), list(zip(*slices)))
     return _unpacked(np.concatenate(parts, axis))
+
+
+def gathered(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """``work`` on each item, in a few tasks if there is an executor."""
+    if (executor := _executor.get()) is None:
+        return list(map(work, items))
+    step = -(-len(items) // Spreading.MOST_TASKS)
+    shares = [items[first : first + step] for first in range(0, len(items), step)]
+    return [result for share in _results(executor, partial(_each, work), shares) for result in share]
+
+
+def _each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    with _one_at_a_time:
+        return _with(None, lambda: list(map(work, items)))
+
+
+def _results(executor: Executor, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    futures = []
+    try:
+        futures += [executor.submit(task, item) for item in items]
+        return [future.result() for future in futures]
+    except (MpquadError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"the executor failed with {type(error).__name__}: {quoted(str(error), 120)}; for processes, "
+            "define each callable with def in a module"
+        ) from error
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def _task(method: Callable[..., Array], bits: int, points: tuple[Array, ...]) -> Array:

@@ -143,7 +143,7 @@ def _by_products(
     kind = "averaged" if rule is None else one_of(rule, ("averaged",), "with several variables, rule")
     pairs = [Recipe.of(model, kind, size) for model, size in zip(models, sizes)]
     if rule is None and not all(
-        pair.needed_degree <= pair.measure.most_degree and pair.is_inside() is not False for pair in pairs
+        pair.measure.reaches(pair.needed_degree) and pair.is_inside() is not False for pair in pairs
     ):
         kind = "gauss_pair"
         pairs = [Recipe.of(model, kind, size) for model, size in zip(models, sizes)]

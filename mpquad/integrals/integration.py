@@ -194,9 +194,9 @@ def integrate(
         function = read_several(f, "the integrand", region.names, params, args)
     else:
         function = read_function(f, "the integrand", params=params, args=args)
-    wanted = precision.bits if tol is None else _wanted_bits(tol, precision)
+    wanted = wanted_bits(tol, precision)
     if max_evaluations is None:
-        max_evaluations = _default_budget(precision, bool(region))
+        max_evaluations = default_budget(precision, bool(region))
     budget = whole_number(max_evaluations, "max_evaluations")
     floor = Magnitude.ZERO if atol is None else read_tolerance(atol, "atol")
     request = Request(
@@ -224,10 +224,10 @@ def integrate(
         )
     description = f"{'principal value' if principal_value else 'integral'} of {function.label} over {where}"
     with working(precision.working_bits):
-        return _result(outcome, evaluations, precision, description)
+        return integral_from(outcome, evaluations, precision, description)
 
 
-def _default_budget(precision: Precision, has_several: bool) -> int:
+def default_budget(precision: Precision, has_several: bool = False) -> int:
     if has_several:
         most = DEFAULT_FLOAT_CUBATURE_EVALUATIONS if precision.is_float else DEFAULT_CUBATURE_EVALUATIONS
         return most * 100 // max(100, precision.digits)  # each costs more there
@@ -288,14 +288,16 @@ def _read_period(period: object, params: Params) -> Exact | None:
     return read_real(meant, "period") if meant else value
 
 
-def _wanted_bits(tol: object, precision: Precision) -> int:
+def wanted_bits(tol: object, precision: Precision) -> int:
+    if tol is None:
+        return precision.bits
     bits = -read_tolerance(tol, "tol").log2
     if bits > precision.bits:
         raise InputError(f"tol = {quoted(tol)} is below what {precision} can hold; raise dps")
     return max(math.ceil(bits), 2 * Integration.SPARE_BITS)
 
 
-def _result(outcome: Outcome, evaluations: int, precision: Precision, description: str) -> Integral:
+def integral_from(outcome: Outcome, evaluations: int, precision: Precision, description: str) -> Integral:
     error = outcome.error + (magnitude(outcome.value) >> precision.bits)
     if outcome.trouble:
         fits = not precision.is_float or magnitude(outcome.value) < two_to(1000)

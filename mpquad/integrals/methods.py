@@ -22,7 +22,7 @@ from mpquad.integrals.sampled.periodic import without_tails
 from mpquad.integrals.sums.atoms import over_atoms
 from mpquad.integrals.sums.lattices import over_lattice
 from mpquad.integrals.sums.sampled import by_runs, is_polynomial
-from mpquad.measures.model import Lattice, Model
+from mpquad.measures.model import Lattice, Model, Spectral
 from mpquad.meshes.domains import Domain
 from mpquad.tuning import Summing
 
@@ -52,9 +52,20 @@ class Request:
             return over_atoms(self.function, measure, wanted)
         if measure.lattice:
             return self._over_lattice(measure, measure.lattice, wanted)
+        if spectral := measure.spectral:
+            return self._over_spectrum(measure, spectral, wanted)
         if measure.density is None:
             return by_own_rules(self.function, measure, self.precision, wanted, self.budget)
         return self.over_domain(Domain.of(measure, breaks), wanted)
+
+    def _over_spectrum(self, measure: Model, spectral: Spectral, wanted: int) -> tuple[Outcome, int]:
+        from mpquad.integrals.spectral.choice import over_spectrum  # it loads SciPy's sparse matrices
+        from mpquad.integrals.spectral.search import Goal
+
+        goal = Goal(self.function, self.precision, wanted, self.budget, self.certify, self.floor)
+        outcome, spent = over_spectrum(spectral, goal)
+        is_exact = isinstance(spectral.factor, Fraction | Constant) or measure.has_proved_mass()
+        return replace(outcome, is_proved=outcome.is_proved and is_exact), spent
 
     def _over_lattice(self, measure: Model, lattice: Lattice, wanted: int) -> tuple[Outcome, int]:
         function, spent = self.function, 0
@@ -143,6 +154,8 @@ def obstacle_to_proof(function: Function, measure: Model | None) -> str:
         return max(obstacle_to_proof(function, summand) for summand in measure.summands)
     if measure.lattice:
         return "" if measure.lattice.mass.expression else "the probabilities are doubles"
+    if measure.spectral:
+        return measure.spectral.subspace.matrix.obstacle_to_proof
     if measure.density is None:
         return f"{measure!r} has no density to bound; use a WeightMeasure"
     is_text = measure.density.function.expression or measure.density.piece_at

@@ -29,8 +29,9 @@ class Measure(Shown, Stored, ABC):
     """A positive measure on the real line: the base class of all measures. Immutable.
 
     Make one with ``Jacobi``, ``Legendre``, ``Chebyshev``, ``Gegenbauer``, ``Laguerre``, ``Hermite``,
-    ``WeightMeasure``, ``MomentMeasure``, ``RecurrenceMeasure``, ``DiscreteMeasure``, ``TableMeasure`` or
-    ``from_scipy``. Measures can be added, and multiplied by positive numbers: ``mu + 2 * nu``.
+    ``WeightMeasure``, ``MomentMeasure``, ``RecurrenceMeasure``, ``DiscreteMeasure``, ``TableMeasure``,
+    ``SpectralMeasure`` or ``from_scipy``. Measures can be added, and multiplied by positive numbers:
+    ``mu + 2 * nu``.
 
     Examples
     --------

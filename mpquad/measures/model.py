@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Self, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from flint import arb
 
@@ -15,10 +15,13 @@ from mpquad.arithmetic.precision import Precision
 from mpquad.arithmetic.scalars import brief, to_mpfr
 from mpquad.arithmetic.types import Array, RealScalar
 from mpquad.errors import PrecisionError, UnavailableError
-from mpquad.formulas.tree import Node
+from mpquad.formulas.tree import ONE, Node
 from mpquad.formulas.values.constants import End, Exact, Finite, as_node, from_node
 from mpquad.inputs.functions import Function
 from mpquad.limits import MAX_MASS_OCTAVES
+
+if TYPE_CHECKING:  # it loads SciPy's sparse matrices
+    from mpquad.krylov.processes import Subspace
 
 Lift: TypeAlias = Callable[[Exact], RealScalar]
 """``mpfr_of`` for the working precision, ``mpq_of`` for exact arithmetic, or ``ball_lift`` for proofs."""
@@ -70,6 +73,17 @@ class Lattice:
         if isinstance(shift, Fraction) and isinstance(scale, Fraction):
             return [shift + scale * k for k in indices]
         return [from_node(as_node(shift) + as_node(scale) * k) for k in indices]
+
+
+@dataclass(frozen=True)
+class Spectral:
+    """The integral of f is factor u* g(A) u, where g(x) = weight(x) f(shift + scale x)."""
+
+    subspace: "Subspace"
+    shift: Exact = Fraction(0)
+    scale: Exact = Fraction(1)
+    weight: Node = ONE
+    factor: Finite = Fraction(1)
 
 
 @dataclass(frozen=True)
@@ -134,6 +148,10 @@ class Model(ABC):
         """The highest degree that ``coefficients`` can serve."""
         return math.inf
 
+    def points_within(self, count: int) -> int | None:
+        """How many points it has, if it turns out on the way to have at most so many, as a matrix may."""
+        return None
+
     @property
     def density(self) -> Density | None:
         """With one, integrals and equations can be cut into panels."""
@@ -152,6 +170,11 @@ class Model(ABC):
     @property
     def lattice(self) -> Lattice | None:
         """The same for points that are evenly spaced, and too many to list."""
+        return None
+
+    @property
+    def spectral(self) -> Spectral | None:
+        """With one, integrals are functions of a matrix."""
         return None
 
     @property
@@ -216,6 +239,9 @@ class Model(ABC):
     @property
     def is_bounded(self) -> bool:
         return not any(isinstance(end, float) for end in self.ends)
+
+    def reaches(self, degree: int) -> bool:
+        return degree <= self.most_degree and not self.points_within(degree // 2)
 
     def mass(self) -> arb:
         return arb(1) if self.is_normalized else self.raw_mass()

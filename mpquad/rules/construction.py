@@ -213,7 +213,7 @@ def _placed(measure: Model, matrix: Matrix, zeros: Zeros) -> tuple[Points, Magni
     def settle(index: int, point: Exact, standard: Exact) -> bool:
         value = convert(mpfr_of(point))
         near = magnitude(nodes[index] - value) <= max(noise, magnitude(value) >> newton.bits_of(nodes)) << 8
-        if on_point := near and position(measure, matrix, standard)[1]:
+        if on_point := near and (standard in matrix.fixed or position(measure, matrix, standard)[1]):
             nodes[index] = value
         return on_point
 

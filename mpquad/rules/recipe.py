@@ -43,7 +43,7 @@ class Recipe:
         """
         for kind in AVERAGED_KINDS:
             recipe = cls.of(measure, kind, m)
-            if recipe.needed_degree <= measure.most_degree:
+            if measure.reaches(recipe.needed_degree):
                 inside = recipe.is_inside(strictly)
                 if inside or (inside is None and not strictly):
                     return recipe

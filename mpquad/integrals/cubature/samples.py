@@ -48,7 +48,7 @@ class Axis:
     def tilt(self, nodes: Array) -> Array:
         """A linear factor. Sums with it must settle too, since a symmetric rule is blind to an odd part."""
         low, high = self.low, self.high
-        if self.measure and self.measure.atoms:
+        if self.measure and (self.measure.atoms or self.measure.points_within(1)):
             return np.asarray(nodes * 0 + 1)
         if self.measure:
             low, high = as_balls(Recipe.of(self.measure, "gauss", 2).points(FLOAT_BITS).nodes)
@@ -75,7 +75,7 @@ class Axis:
         if is_check and self.size % 2 == 0:  # one of the two has the middle, where an odd pole would hide
             n -= 1 - (n + (not (self.measure or self.depths))) % 2
         if self.measure:
-            own = self.measure
+            own, n = self.measure, self.measure.points_within(n) or n
             points = atoms(own, bits) if own.atoms else Recipe.of(own, "gauss", n).points(bits)
             return as_balls(points.nodes), as_balls(points.weights)
         if self.depths:

@@ -22,6 +22,8 @@ from mpquad.tuning import Bounding
 Box: TypeAlias = tuple[float, float, float, float]
 """A centre and the radii across and up, in units of the half axes."""
 
+_LEAST_BOX = 2.0**-40  # the centres of much smaller ones would round, and leave gaps in the cover
+
 
 @dataclass(frozen=True)
 class Ellipse:
@@ -80,6 +82,8 @@ class Surroundings:
             size = self._bound(box, across == up == 1)
             if size.is_finite():
                 height = height.max(size)
+            elif min(across, up) < _LEAST_BOX:
+                return None
             else:
                 waiting += halves_in_disc((x, y, across, up), a, b, self._is_symmetric)
             if not waiting:

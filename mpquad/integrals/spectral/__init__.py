@@ -1,0 +1,1 @@
+"""u* f(A) u, which is an integral over a spectral measure."""

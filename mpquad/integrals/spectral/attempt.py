@@ -1,0 +1,35 @@
+"""What a method gives for a number of bits."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from mpquad.arithmetic.magnitudes import Magnitude
+from mpquad.arithmetic.types import Array
+
+
+@dataclass(frozen=True)
+class Attempt:
+    values: Array
+    """A ball for each vector. The radii shrink about as the bits grow."""
+    degree: int
+    """Of the highest power of the matrix that has gone into them."""
+    size: Magnitude = Magnitude.ZERO
+    """About the largest form of |f|."""
+    octaves: float = 0
+    """By which f is smaller in some places than in those that set the radii."""
+    trouble: str = ""
+    """Why more bits would not help."""
+    doubt: str = ""
+    """What keeps the radii wide, if that may be more than cancellation."""
+
+
+class Method(Protocol):
+    is_proved: bool
+
+    @property
+    def evaluations(self) -> int: ...
+
+    def attempt(self, bits: int) -> Attempt: ...
+
+    def work(self, bits: int) -> float:
+        """About the nanoseconds of an attempt."""

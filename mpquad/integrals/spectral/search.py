@@ -1,0 +1,169 @@
+"""Raise the bits of a method until each u* f(A) v is right relatively, or is taken to be 0."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+from flint import acb, arb
+
+from mpquad.arithmetic.magnitudes import Magnitude
+from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, digits_in, working
+from mpquad.arithmetic.types import Array, Ball
+from mpquad.errors import EvaluationError
+from mpquad.formulas.algebra.calculus import parity, polynomial
+from mpquad.formulas.values.evaluation import is_real
+from mpquad.inputs.functions import Function
+from mpquad.integrals.sampled.adaptive import Outcome
+from mpquad.integrals.spectral.attempt import Attempt, Method
+from mpquad.krylov.entries import Entries
+from mpquad.krylov.exact import shortest_walks
+from mpquad.krylov.matrix import Explicit
+from mpquad.krylov.processes import Subspace
+from mpquad.tuning import GUARD_BITS, Coarse, Forms, Raising, Ties
+
+
+@dataclass(frozen=True)
+class Form:
+    """u* f(A) v, as 2^exponent Σ share w* f(A) w over some vectors w of a subspace."""
+
+    shares: Sequence[tuple[int, complex]]
+    """Each with the number of its vector."""
+    exponent: int
+    left: Entries
+    right: Entries
+
+    def of(self, values: Array) -> Ball:
+        terms = (values[k] * (acb(share) if share.imag else arb(share.real)) for k, share in self.shares)
+        return sum(terms, arb(0)) * arb((1, self.exponent))
+
+
+@dataclass(frozen=True)
+class Goal:
+    function: Function
+    precision: Precision
+    wanted: int
+    budget: int
+    certify: bool = False
+    floor: Magnitude = Magnitude.ZERO
+    """An absolute error that is enough."""
+    repeats: int = 1
+    """How often such work is done."""
+
+    @property
+    def has_coarse_function(self) -> bool:
+        return self.precision.is_float and not self.function.takes_any_precision
+
+
+def searched(subspace: Subspace, forms: Sequence[Form], goal: Goal, method: Method) -> list[Outcome]:
+    """Those that lack digits have a ``trouble``."""
+    searches = [_Search(subspace, form, goal, method) for form in forms]
+    bits, waiting = min(goal.wanted + Forms.SPARE_BITS, FLOAT_BITS), searches
+    while waiting:
+        attempt = method.attempt(bits)
+        with working(bits + 2 * GUARD_BITS):
+            needs = [search.take(attempt, bits) for search in waiting]
+        bits, waiting = max(needs), list(compress(waiting, needs))
+    return [search.outcome for search in searches]
+
+
+class _Search:
+    def __init__(self, subspace: Subspace, form: Form, goal: Goal, method: Method) -> None:
+        self._subspace, self._form, self._goal, self._method = subspace, form, goal, method
+        self.outcome, self._bits = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO), 0
+        self._bits_to_reach = math.inf
+        self._most_bits, self._limit = goal.wanted + Raising.MOST_MATRIX_BITS, ""
+        if not isinstance(subspace.matrix, Explicit):
+            self._most_bits, self._limit = FLOAT_BITS, "give the matrix by its entries, or narrower bounds"
+        elif goal.has_coarse_function:
+            self._most_bits, self._limit = 2 * ROUGH_BITS, "give the function as text"
+
+    def take(self, attempt: Attempt, bits: int) -> int:
+        """Set the outcome. Gives the bits to try next, or 0 if there is no use in more."""
+        before, added, goal = self.outcome.right_bits, bits - self._bits, self._goal
+        self.outcome, self._bits = self._outcome(attempt), bits
+        right, error = self.outcome.right_bits, self.outcome.error
+        if error <= goal.floor or right >= goal.wanted + 1:
+            return 0
+        if not right > 1 and self._shortest_walk == math.inf:
+            self.outcome = Outcome.within(arb(0), self.outcome.size, self._method.is_proved)
+            return 0
+        # A root of a tiny eigenvalue gains one bit in two. At a jump, nothing is gained.
+        gain = min((right - before) / added, 1) if before > 1 else 1
+        is_stalled = not (right > 1 and gain > 1 / 8)
+        following = (
+            max(2 * bits, goal.wanted + ROUGH_BITS) if is_stalled else bits + (goal.wanted - right) / gain
+        )
+        if gain == 1 and error.is_finite and not goal.floor.is_zero:
+            following = min(following, bits + error.bits_above(goal.floor))
+        following = min(Forms.SPARE_BITS * (math.ceil(following / Forms.SPARE_BITS) + 1), self._most_bits)
+        work = self._method.work(following)
+        is_tie = is_stalled and not attempt.trouble and bits >= self._tie_bits(attempt)
+        is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK
+        is_end = is_tie or is_long or following == bits or bool(attempt.trouble)
+        if self._is_fair(is_end, work):
+            return 0
+        if not is_end:
+            return following
+        if attempt.doubt and not (attempt.trouble or self._limit):
+            raise EvaluationError(attempt.doubt)
+        if attempt.trouble or not (self.outcome.value.is_zero() and (is_tie or self._is_zero_in_doubles())):
+            self.outcome = replace(self.outcome, trouble=attempt.trouble or self._shortfall(attempt))
+        return 0
+
+    def _outcome(self, attempt: Attempt) -> Outcome:
+        ball, node = self._form.of(attempt.values), self._goal.function.expression
+        if node and is_real(node) and not any(share.imag for _, share in self._form.shares):
+            ball = ball.real
+        size = attempt.size << self._form.exponent
+        if not ball.is_finite():
+            return Outcome(arb(0), Magnitude.INFINITE, size)
+        return Outcome.within(ball, size, self._method.is_proved)
+
+    def _is_fair(self, is_end: bool, work: float) -> bool:
+        """Whether a double does with fewer than all its bits."""
+        goal, fair = self._goal, Forms.PROVED_BITS if self._method.is_proved else Forms.ESTIMATED_BITS
+        is_worthwhile = work * goal.repeats < Forms.QUICK_WORK and not goal.has_coarse_function
+        least = Coarse.LEAST_INTEGRAL_BITS if is_end else math.inf if is_worthwhile else fair
+        return goal.precision.is_float and self.outcome.right_bits >= least
+
+    def _is_zero_in_doubles(self) -> bool:
+        """As with other measures. Off the diagonal, values that are far below the rounding are the rule."""
+        is_small = self.outcome.error <= self.outcome.size >> Coarse.LEAST_INTEGRAL_BITS
+        return bool(self._limit) and is_small and len(self._form.shares) == 1
+
+    def _shortfall(self, attempt: Attempt) -> str:
+        if not self._limit:
+            return "it is so small beside the function's values that the search for it is too long; pass atol"
+        digits = digits_in(self.outcome.right_bits)
+        return (
+            attempt.doubt
+            or f"work in doubles leaves {digits} digits of it; {self._limit}, or pass tol or atol"
+        )
+
+    def _tie_bits(self, attempt: Attempt) -> float:
+        """A value that still cancels with these is taken to be 0.
+
+        They count from where the degree has reached the shortest walk from u to v, and allow for the least
+        entries all along that, and for the least values of f.
+        """
+        walk = 0 if attempt.doubt else self._shortest_walk
+        if attempt.degree >= walk:
+            self._bits_to_reach = min(self._bits_to_reach, self._bits)
+        depth = self._bits_to_reach + self._subspace.spread * max(walk, 1) + attempt.octaves
+        return depth + self._goal.wanted + Ties.SUM_BITS
+
+    @cached_property
+    def _shortest_walk(self) -> float:
+        """The least power of the matrix that may count; infinite if its zeros make the value 0."""
+        if not isinstance(matrix := self._subspace.matrix, Explicit):
+            return 0
+        # It takes a series to show that f is a sum of powers, of which its parity leaves every other one.
+        node = self._goal.function.expression if self._method.is_proved else None
+        kind, exact = (parity(node), polynomial(node)) if node else (0, None)
+        if kind >= 0 and self._form.left is self._form.right:
+            return 0
+        even, odd = shortest_walks(matrix, self._form.left, self._form.right)
+        walk = {1: even, -1: odd, 0: min(even, odd)}[kind]
+        return math.inf if exact is not None and exact.degree() < walk else walk

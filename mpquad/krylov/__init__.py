@@ -1,0 +1,1 @@
+"""Symmetric matrices, the vectors that they act on, and three-term recurrences among those."""

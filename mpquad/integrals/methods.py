@@ -142,6 +142,8 @@ class Request:
 def _is_coarse(measure: Model) -> bool:
     if measure.lattice:
         return measure.lattice.mass.expression is None
+    if measure.spectral:
+        return bool(measure.spectral.subspace.matrix.obstacle_to_proof)
     return bool(measure.density and measure.density.is_coarse)
 
 

@@ -1,4 +1,4 @@
-"""What exact work shows of a matrix and a vector: the moments, where the recurrence ends, and walks in the graph."""
+"""Exact work on a matrix and a vector: the moments, where the recurrence ends, and walks in the graph."""
 
 import math
 from collections.abc import Callable

@@ -106,7 +106,8 @@ def _masses(region: Region, spans: dict[str, arb]) -> Iterator[dict[str, arb]]:
     if measure and measure.atoms:
         balls = list(map(ball_of, measure.atoms[0]))
     elif measure:
-        nodes = Recipe.of(measure, "gauss", int(min(48, measure.most_degree)) // 2).points(64).nodes
+        size = int(min(48, measure.most_degree)) // 2
+        nodes = Recipe.of(measure, "gauss", measure.points_within(size) or size).points(64).nodes
         balls = [real_ball(nodes[0]), real_ball(nodes[-1])]
     else:
         balls = [_end(end, spans) for end in region.limits[k]]

@@ -55,7 +55,8 @@ class Computed(Model):
             if not isinstance(end, float) and len(alpha) and self.density is None and self.atoms is None:
                 point = mpfr_of(end)
                 point += sign * gmpy2.div_2exp(abs(point) + abs(alpha[0] - point), GUARD_BITS)
-                if any(sign * ratio <= 0 for ratio in pivots(alpha, beta, point)):
+                is_on_end = len(beta) == 1 and alpha[0] == point  # all the mass may be there
+                if not is_on_end and any(sign * ratio <= 0 for ratio in pivots(alpha, beta, point)):
                     raise InputError(
                         f"the data of {self!r} belong to no measure on that interval: "
                         f"there is mass beyond {show(end)}"

@@ -159,6 +159,10 @@ class _Atoms(Computed):
     def is_symmetric_to(self, degree: int) -> bool:
         return self.is_symmetric
 
+    def is_even_to(self, degree: int) -> bool:
+        points = self._points.values
+        return self.is_symmetric and not compare(plus(points[0], points[-1]), 0)
+
     @property
     def is_rational(self) -> bool:
         return all(isinstance(value, Fraction) for part in self.atoms for value in part)

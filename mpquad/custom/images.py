@@ -88,6 +88,9 @@ class Image(Model):
     def is_symmetric_to(self, degree: int) -> bool:
         return self._base.is_symmetric_to(degree)
 
+    def is_even_to(self, degree: int) -> bool:
+        return self._base.is_even_to(degree)
+
     @property
     def is_rational(self) -> bool:
         return self._base.is_rational

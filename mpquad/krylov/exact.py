@@ -39,6 +39,12 @@ class Residues:
 
     def ends_at(self, steps: int) -> bool:
         """Whether the vector has parts in exactly so many eigenspaces."""
+        self.diagonal(steps)
+        pairs, *_, current = self._state
+        return len(pairs) == steps and not current.any()
+
+    def diagonal(self, steps: int) -> list[int]:
+        """So many alphas, unless the recurrence ends before."""
         matrix, (pairs, inverse, previous, current) = self._matrix, self._state
         while len(pairs) < steps and (norm := _dot(current, current)):
             image = matrix.row_sums(self._entries * current[matrix.columns] % _PRIME) % _PRIME
@@ -47,7 +53,7 @@ class Residues:
             previous, current = current, (image - alpha * current - beta * previous) % _PRIME
             pairs = (*pairs, (alpha, beta))
             self._state = pairs, inverse, previous, current
-        return len(pairs) == steps and not current.any()
+        return [alpha for alpha, _ in pairs[:steps]]
 
     def has_eigenvalue(self, point: Fraction) -> bool:
         """Among those that the vector has a part in, once the recurrence has ended."""

@@ -106,6 +106,16 @@ class _Spectrum(Computed):
     def _vector_identity(self) -> Hashable:
         return self.vector.identity()
 
+    def is_symmetric_to(self, degree: int) -> bool:
+        """Residues show a difference that is too small for the precision."""
+        if residues := self._subspace.residues(0):
+            return len(set(residues.diagonal((degree + 1) // 2))) <= 1
+        return super().is_symmetric_to(degree)
+
+    def is_even_to(self, degree: int) -> bool:
+        residues = self._subspace.residues(0)
+        return not any(residues.diagonal((degree + 1) // 2)) if residues else self.is_symmetric_to(degree)
+
     def points_within(self, count: int) -> int | None:
         with suppress(UnavailableError), working(ROUGH_BITS):
             self.coefficients(2 * count, mpfr_of)
@@ -178,7 +188,8 @@ class _Spectrum(Computed):
         unit = mpfr_of(self.matrix.unit)
         beta = [gmpy2.mpfr(1), *((to_mpfr(each) * unit) ** 2 for each in beside[: degree // 2])]
         beta[-1] *= not is_cut
-        return objects(to_mpfr(each) * unit for each in diagonal), objects(beta)
+        alpha = (to_mpfr(each) * unit if abs(each) > process.noise else gmpy2.mpfr(0) for each in diagonal)
+        return objects(alpha), objects(beta)
 
     def check_data(self, degree: int, precision: Precision) -> None:
         self.matrix.check_digits(precision, precision.bits)

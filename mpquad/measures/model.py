@@ -213,6 +213,10 @@ class Model(ABC):
         """Whether the moments up to ``degree`` are those of a symmetric measure."""
         return self.is_symmetric
 
+    def is_even_to(self, degree: int) -> bool:
+        """Whether alphas that come out as 0 are that, and not just below the precision."""
+        return self.is_symmetric_to(degree)
+
     def check_data(self, degree: int, precision: Precision) -> None:
         """Object if the data behind the measure are too coarse for this precision."""
         return

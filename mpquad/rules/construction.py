@@ -229,12 +229,12 @@ def _placed(measure: Model, matrix: Matrix, zeros: Zeros) -> tuple[Points, Magni
     sizes = np.abs(nodes)
     least = int(sizes.argmin())
     if magnitude(sizes[least]) <= noise << 8:
-        centred = not shift and not nodes[least] and measure.is_symmetric_to(matrix.needed_degree)
+        centred = not shift and not nodes[least] and measure.is_even_to(matrix.needed_degree)
         if centred or (least in settled and not nodes[least]) or settle(least, Fraction(0), _origin(measure)):
             sizes[least] = gmpy2.inf()
     if errors is not None:
         node_error = magnitude((errors / sizes).max())
     else:
-        node_error = Magnitude.ZERO if noise.is_zero else noise / magnitude(sizes.min())
+        node_error = noise / magnitude(sizes.min()) if sizes.min() else Magnitude.INFINITE
     weights = zeros.weights * convert(mass_of(measure))
     return Points(nodes, weights), max(node_error, zeros.weight_error)

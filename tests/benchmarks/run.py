@@ -11,6 +11,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 import cubature
 import equations
 import integrals
+import matrices
 import rules
 import startup
 import sweeps
@@ -21,7 +22,7 @@ import mpquad as mq
 def main(names):
     mq.Fredholm("x*y", 1, mq.Legendre()).solve(500, dps="float64")  # imports are no part of any row
     print("| Work | mpquad | Peer | Ours over the peer's |\n|---|---|---|---|")
-    for module in (rules, equations, sweeps, integrals, cubature, startup):
+    for module in (rules, equations, sweeps, integrals, cubature, matrices, startup):
         for benchmark in module.BENCHMARKS:
             if not names or benchmark.__name__ in names:
                 for row in benchmark():

@@ -67,8 +67,8 @@ class ByGauss:
         with working(max(math.ceil(-magnitude(rules.process.noise).log2), bits) + GUARD_BITS):
             while True:
                 found = rules.gauss(m)
-                rounding, target = uncertainty(found.value), found.size >> bits
-                error = magnitude(found.value - before.value) if before else Magnitude.INFINITE
+                rounding, target = uncertainty(found.value), found.size >> bits - Forms.SPARE_BITS + 2
+                error = _gap(found, before) if before else Magnitude.INFINITE
                 error = Magnitude.ZERO if rules.are_exact else error
                 is_last = rules.are_exact or m >= most or self._integrand.is_spent
                 if is_last or error <= max(target, rounding << 1):
@@ -165,12 +165,8 @@ class _Rules:
                 continue
             blurs.append(least_share * magnitude(value))
             if not self.are_exact and (radau := self._radau(end, side)):
-                # If the rules converge slowly, neighbours agree far better than they are right.
-                gap, rounding = magnitude(radau.value - gauss.value), uncertainty(radau.value)
-                errors.append(
-                    gap * magnitude(4 * len(self._alpha)) if gap > rounding << 1 else Magnitude.ZERO
-                )
-                blurs.append(rounding)
+                errors.append(_gap(radau, gauss))
+                blurs.append(uncertainty(radau.value))
         for x, height in self._probes(gauss):
             errors.append(Magnitude.ZERO if self.are_exact else self._share_at(x) * height)
             near = sum((w for node, w in zip(gauss.nodes, gauss.weights) if node.overlaps(x)), arb(0))
@@ -234,6 +230,12 @@ class _Rules:
         weights = roots * roots
         blur = (magnitudes(2 * roots + noise) * magnitudes(values)).total() * magnitude(noise)
         return _Sum(nodes, weights, values, widened(weights.dot(values), blur.ball()), known)
+
+
+def _gap(one: _Sum, other: _Sum) -> Magnitude:
+    """Made cautious unless it is rounding: if errors fall like 1 / √m, they are 7 times their change."""
+    gap = magnitude(one.value - other.value)
+    return gap << 3 if gap > uncertainty(one.value) << 1 else gap
 
 
 def _place(node: arb) -> str:

@@ -1,9 +1,11 @@
 """Reading and writing users' files."""
 
+import bz2
 import codecs
 import gzip
 import io
 import os
+import re
 import shutil
 import zlib
 from pathlib import Path
@@ -22,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PACKERS = (b"\x1f\x8b", gzip.open), (b"BZh[1-9]1AY", bz2.open)
 
 
 def as_path(path: PathLike) -> Path:
@@ -31,16 +34,17 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_text(path: PathLike) -> str:
-    """The text in whichever of the usual encodings it was saved, with gzip or without."""
+    """The text in whichever of the usual encodings it was saved, and unpacked from gzip or bzip2."""
     try:
         with as_path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path} is not a text file, or is damaged") from None
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        if unpack := next((own for mark, own in _PACKERS if re.match(mark, data)), None):
+            data = unpack(io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is not a text file, or is damaged") from None
     if len(data) > MAX_FILE_BYTES:
         raise LimitError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")

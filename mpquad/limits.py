@@ -23,6 +23,8 @@ MAX_DERIVATIVE = 20
 MAX_ROWS = 100_000_000
 MAX_DIAGONAL = 100_000
 """Rows of a matrix whose whole diagonal is asked for, which takes quadratic time."""
+MAX_VECTOR_BITS = 60_000
+"""Of the vectors of a matrix function, whose steps take quadratic time in those."""
 MAX_CHEBYSHEV_STEPS = 50_000
 MAX_LANCZOS_STEPS = 4000
 """Of an integral that is estimated, since its rules take quadratic time."""

@@ -307,11 +307,13 @@ class Krylov:
 
     DENSE_SHARE = 1 / 8  # with more entries, BLAS is quicker than compressed rows
     MOST_FACTORED_ROWS = 2500  # two eigenvalues and two factorisations then take a few seconds
+    MOST_EXACT_SUMS = 10**6  # entries that are fractions; their discs take a second
     POWER_STEPS = 30  # about as many as exp(A) takes
     INVERSE_STEPS = 5000  # of conjugate gradients; a series would need more than the limit allows
-    NORM_STEPS = 4  # for an operator's norm, which scales its noise, so that a factor of 2 does not matter
+    RITZ_STEPS, RITZ_MARGIN = 20, 0.02  # an operator's ends; m steps miss them by about 1 / m² of the width
     ASYMMETRY = 1e-11  # of an operator, beside its norm: far above the rounding of doubles
-    KEPT_PROCESSES = 3  # a recurrence compares two precisions, and an integral begins in doubles
+    KEPT_PROCESSES = 4  # a recurrence compares two or three precisions, and an integral begins in doubles
+    BITS_A_LEVEL = 32  # processes have a multiple of these, so that similar calls share one
 
 
 class Forms:
@@ -320,10 +322,16 @@ class Forms:
     PROVED_BITS = 38  # are enough in float64, since the bound of the rounding overstates it a hundredfold
     ESTIMATED_BITS = 43  # the same for an estimate: 1e-13
     QUICK_WORK = 5e7  # for so little, a double gets all its bits
-    LONG_WORK = 1e10  # before a proof that takes more, Gauss rules are tried
+    LONG_WORK, LONG_FLOAT_WORK = (
+        5e9,
+        1e9,
+    )  # before an attempt at a proof that takes more, Gauss rules are tried
     MOST_BLIND_WORK = 2e10  # for one attempt at a value of which no bit is known yet
     SPARE_BITS = 8  # so that the next attempt is the last
-    SHORT_DEGREE = 100  # a series that is no longer is not worth narrowing the interval for
+    SHORT_DEGREE = 100  # a series that is no longer is not worth narrowing the interval for,
+    LONGER_AN_EFFORT = 20  # nor one so many times as long with a solve or a factorisation
+    FEWER_STEPS = 16  # Gauss rules get this part of a long proof's steps, so that little is lost if they fail
+    SAMPLES, SAMPLES_AT_AN_END = 48, 10  # of f, for where it is large; the latter approach it by quarters
     BOXES = 400  # for an ellipse; one that passes close by a singular point takes some dozens
     FIRST_STEPS, GROWTH = 6, 1.3  # of the Gauss rules; the last but one must be right too
     ENTRIES_A_BLOCK, LEAST_COLUMNS = (

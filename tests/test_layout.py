@@ -22,7 +22,7 @@ ORDER = {
     "mpquad.integrals": "estimates sampled proved sums spectral methods polygons cubature integration",
     "mpquad.integrals.cubature": "quotients region sections monomials cells majorants samples "
     "values gauss_sums boxes goal gentleness probes bounded sampled choice",
-    "mpquad.krylov": "entries ends matrix spaces exact processes market reading",
+    "mpquad.krylov": "entries ends matrix spaces exact processes market tables reading",
     "mpquad.operators": "discretisations assessment meshing interpolants refinement",
     "mpquad.equations": "problem reading linear answers proving solving nonlinear solution system_solution "
     "fredholm volterra urysohn written equation",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import mpquad as mq
 from mpquad.cli.options import add_set_option, parameters
-from mpquad.cli.shared import enclosure_of, plain
+from mpquad.cli.shared import enclosure_of, plain, single_result
 from mpquad.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a symmetric or Hermitian matrix in Matrix Market format"
     )
-    parser.add_argument("function", nargs="?", default="exp(x)", help="f, as text in x (default exp(x))")
+    parser.add_argument("function", nargs="?", help="f, as text in x (default exp(x))")
     one = parser.add_argument_group(
         "what to compute (default: the whole diagonal)"
     ).add_mutually_exclusive_group()
@@ -38,7 +38,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def matrix(options: argparse.Namespace) -> tuple[str, int]:
-    from mpquad.krylov.reading import read_table
+    from mpquad.krylov.tables import read_table
 
     if len(options.entry or options.vectors or ()) > 2:
         raise InputError("--entry and --vectors take one or two values")
@@ -47,17 +47,12 @@ def matrix(options: argparse.Namespace) -> tuple[str, int]:
     table = read_table(options.file, "the matrix")
     settings = {name: getattr(options, name) for name in ("dps", "bounds", "tol", "atol", "certify")}
     settings["params"] = parameters(options)
+    f = options.function or "exp(x)"
     if not (given := options.entry or options.vectors):
-        return _diagonal(mq.diagonal(options.function, table, **settings), options), 0
+        return _diagonal(mq.diagonal(f, table, **settings), options), 0
     u, v = (_vector(each, table.shape[0]) for each in (given[0], given[-1]))
-    result = mq.bilinear(options.function, table, u, v, **settings)
-    document = {
-        "value": plain(result.value),
-        "error": plain(result.error),
-        "certified": result.certified,
-        "enclosure": enclosure_of(result.enclosure),
-    }
-    return json.dumps(document, indent=1) if options.json else str(result), 0
+    result = mq.bilinear(f, table, u, v, **settings)
+    return single_result(result, options), 0
 
 
 def _vector(given: int | str, rows: int) -> "Array | str":

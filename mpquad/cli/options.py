@@ -190,7 +190,11 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
     ]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    options = parser.parse_args(words)
+    options, rest = parser.parse_known_args(words)
+    if rest and getattr(options, "function", "") is None and not rest[0].startswith("-"):
+        options.function = rest.pop(0)  # before Python 3.12, argparse loses it behind an option
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if getattr(options, "columns", ()) and not (
         options.moments or options.recurrence or options.discrete or options.table
     ):

@@ -1,6 +1,7 @@
 """What several commands share: the interval, matrices of kernels, JSON and pictures."""
 
 import argparse
+import json
 import numbers
 from typing import TYPE_CHECKING
 
@@ -79,6 +80,16 @@ def enclosure_of(ball: "Ball | None") -> object:
     if isinstance(ball, acb):
         return {"real": enclosure_of(ball.real), "imag": enclosure_of(ball.imag)}
     return None if ball is None else ball.str(max(ball.bits() // 3, 20))
+
+
+def single_result(result: "mq.Integral | mq.Determinant", options: argparse.Namespace) -> str:
+    document = {
+        "value": plain(result.value),
+        "error": plain(result.error),
+        "certified": result.certified,
+        "enclosure": enclosure_of(result.enclosure),
+    }
+    return json.dumps(document, indent=1) if options.json else str(result)
 
 
 def picture_of(options: argparse.Namespace) -> "Picture | None":

@@ -15,6 +15,7 @@ from mpquad.cli.shared import (
     picture_of,
     plain,
     shown,
+    single_result,
 )
 from mpquad.cli.tables import add_sweep_options, check_no_sweep, swept
 
@@ -104,13 +105,7 @@ def det(options: argparse.Namespace) -> tuple[str, int]:
     )
     if picture:
         _draw_path(picture, operator, options.z.strip(), options.max_nodes)
-    document = {
-        "value": plain(result.value),
-        "error": plain(result.error),
-        "certified": result.certified,
-        "enclosure": enclosure_of(result.enclosure),
-    }
-    return json.dumps(document, indent=1) if options.json else str(result), 0
+    return single_result(result, options), 0
 
 
 def _draw_path(picture: "Picture", operator: "mq.Operator", z: str, max_nodes: int | None) -> None:

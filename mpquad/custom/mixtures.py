@@ -28,7 +28,7 @@ from mpquad.formulas.values.constants import Exact, as_node, ball_lift, compare,
 from mpquad.inputs.derived import product_of
 from mpquad.inputs.text import Formula
 from mpquad.measures.model import Coefficients, Density, Lattice, Lift, Model, Spectral
-from mpquad.tuning import GUARD_BITS, Raising
+from mpquad.tuning import GUARD_BITS, Raising, Ties
 
 _ORDER = cmp_to_key(compare)
 
@@ -38,7 +38,8 @@ class _Basis:
 
     def __init__(self, model: Model, degree: int, size: int, mass: RealScalar, lift: Lift) -> None:
         # No moment up to the degree depends on the later entries, and a discrete measure's end in 0.
-        known = model.scaled(int(min(degree, model.most_degree)) if model.atoms else degree, lift)
+        points = len(model.atoms[0]) if model.atoms else model.points_within(degree // 2)
+        known = model.scaled(min(degree, 2 * points - 1) if points else degree, lift)
         self.zero = lift(Fraction(0))
         self._alpha, self._beta = (np.append(part, [self.zero] * (size - len(part)))[:size] for part in known)
         self._norms = np.cumprod(self._beta) * mass
@@ -87,9 +88,13 @@ class _Combined(Computed):
     def _checked(self, recurrence: Callable[[], Coefficients], degree: int, lift: Lift) -> Coefficients:
         if lift is ball_lift:
             return whole_or_unknown(recurrence(), degree)
-        alpha, beta = recurrence() if lift is mpq_of else until_settled(recurrence, Raising.MOST_POINT_BITS)
+        # Matrices may share eigenvalues, so that the recurrence ends in noise at every precision.
+        has_matrix = any(part.spectral for part in self.summands or [self])
+        most = Ties.CONSTANT_BITS if has_matrix else Raising.MOST_POINT_BITS
+        alpha, beta = recurrence() if lift is mpq_of else until_settled(recurrence, most)
         if not beta[-1] > 0:
-            raise PrecisionError(f"beta_{len(beta) - 1} of {self!r} does not come out positive")
+            cause = "; it may have too few points" * has_matrix
+            raise PrecisionError(f"beta_{len(beta) - 1} of {self!r} does not come out positive{cause}")
         return alpha, beta
 
 

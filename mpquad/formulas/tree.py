@@ -39,6 +39,10 @@ class Node:
     def __hash__(self) -> int:
         return self._hash
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Without the memo, whose balls do not pickle."""
+        return Node, (self.op, self.args, self.value, self.name)
+
     def equals(self, value: int) -> bool:
         return self.op == "num" and self.value == value
 

@@ -1,8 +1,8 @@
-"""Kernel values on a user's executor. Each is computed as it would be here, so no digit changes."""
+"""Work on a user's executor. Each value is computed as it would be here, so no digit changes."""
 
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor, Future
 from contextvars import ContextVar, copy_context
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar, cast
@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 from flint import acb, arb
 
+from mpquad import progress
 from mpquad.arithmetic.precision import current_bits, working
 from mpquad.arithmetic.scalars import NAN
 from mpquad.arithmetic.types import Array, Ball
@@ -31,8 +32,7 @@ def takes_executor(call: Callable[P, R]) -> Callable[P, R]:
         executor = options.get("executor")
         if executor is None:
             return call(*args, **options)
-        if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
-            raise InputError(f"executor must be one such as ProcessPoolExecutor(), not {quoted(executor)}")
+        check_executor(executor)
         return _with(executor, lambda: call(*args, **options))
 
     return with_executor
@@ -64,17 +64,17 @@ def spread(method: Callable[..., Array], points: tuple[Array, ...]) -> Array:
     ]
     with working(current_bits()) as turn:
         turn.lend()
-        parts = _results(executor, partial(_task, method, current_bits()), list(zip(*slices)))
+        parts = gathered(executor, partial(_task, method, current_bits()), zip(*slices), "slices")
     return _unpacked(np.concatenate(parts, axis))
 
 
-def gathered(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+def each_of(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``work`` on each item, in a few tasks if there is an executor."""
     if (executor := _executor.get()) is None:
         return list(map(work, items))
     step = -(-len(items) // Spreading.MOST_TASKS)
     shares = [items[first : first + step] for first in range(0, len(items), step)]
-    return [result for share in _results(executor, partial(_each, work), shares) for result in share]
+    return [result for share in gathered(executor, partial(_each, work), shares, "tasks") for result in share]
 
 
 def _each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -82,11 +82,21 @@ def _each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return _with(None, lambda: list(map(work, items)))
 
 
-def _results(executor: Executor, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    futures = []
+def check_executor(executor: object) -> None:
+    if executor is not None and (
+        not callable(getattr(executor, "submit", None)) or isinstance(executor, type)
+    ):
+        raise InputError(f"executor must be one such as ProcessPoolExecutor(), not {quoted(executor)}")
+
+
+def gathered(executor: Executor, task: Callable[[T], R], arguments: Iterable[T], noun: str) -> list[R]:
+    """The results in order."""
+    futures, results = list[Future[R]](), list[R]()
     try:
-        futures += [executor.submit(task, item) for item in items]
-        return [future.result() for future in futures]
+        futures += (executor.submit(task, own) for own in arguments)
+        for future in futures:
+            progress.report(f"{len(results)} of {len(futures)} {noun} are done")
+            results.append(future.result())
     except (MpquadError, MemoryError):
         raise
     except Exception as error:
@@ -97,6 +107,7 @@ def _results(executor: Executor, task: Callable[[T], R], items: Sequence[T]) -> 
     finally:
         for future in futures:
             future.cancel()
+    return results
 
 
 def _task(method: Callable[..., Array], bits: int, points: tuple[Array, ...]) -> Array:

@@ -1,4 +1,4 @@
-"""Proved bounds of the spectrum of a symmetric matrix, from work in doubles.
+"""The ends of the spectrum of a symmetric matrix, from work in doubles. From entries, they are proved.
 
 The doubles may be within 2^-52 of the true entries, relatively. A sum of k products, in any order, errs by
 less than (k + 1) 2^-53 times the sum of their moduli (Higham, *Accuracy and Stability of Numerical
@@ -6,6 +6,7 @@ Algorithms*, chapter 3). The margins here are at least twice that, which covers 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,21 @@ def upper_end(matrix: Any, side: int, row_length: int, is_thorough: bool) -> flo
         if matrix.shape[0] <= Krylov.MOST_FACTORED_ROWS and (is_thorough or not sparse.issparse(matrix)):
             return _by_cholesky(side * (matrix.toarray() if sparse.issparse(matrix) else matrix))
         return _by_scaled_discs(side * matrix.diagonal(), abs(matrix), row_length, is_thorough)
+
+
+def estimated(times: Callable[[Array], Array], start: Array) -> tuple[float, float]:
+    """Without a proof, for an operator: a little beyond the Ritz values of a random vector."""
+    previous, current, alpha, beta = start * 0, start / np.linalg.norm(start), list[float](), [0.0]
+    while len(alpha) < Krylov.RITZ_STEPS:
+        rest = times(current) - beta[-1] * previous
+        alpha.append(np.vdot(rest, current))
+        rest -= alpha[-1] * current
+        if not (length := float(np.linalg.norm(rest))) > _EPSILON * max(map(abs, alpha)):
+            break
+        previous, current, beta = current, rest / length, [*beta, length]
+    low, high = np.linalg.eigvalsh(np.diag(alpha) + np.diag(beta[1 : len(alpha)], -1))[[0, -1]]
+    margin = (high - low) * Krylov.RITZ_MARGIN + max(-low, high) * math.sqrt(_EPSILON)
+    return low - margin, high + margin
 
 
 def _by_cholesky(matrix: Array) -> float:

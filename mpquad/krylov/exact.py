@@ -71,7 +71,9 @@ def shortest_walks(matrix: Explicit, u: Entries, v: Entries) -> tuple[float, flo
     """The least even and the least odd k for which the zeros of the matrix let u* A^k v differ from 0."""
     n = matrix.size
     graph = sparse.csr_array((np.ones(len(matrix.columns)), matrix.columns, matrix.starts), shape=(n, n))
-    sources, targets = (np.flatnonzero(own.values != 0) for own in (u, v))
+    # The real and the imaginary part of a row count as one.
+    rows = ((own.values != 0).reshape(-1, matrix.rows).any(axis=0) for own in (u, v))
+    sources, targets = (np.flatnonzero(np.tile(own, n // matrix.rows)) for own in rows)
     both = sparse.block_array([[None, graph], [graph, None]], format="csr")
     both.indices, both.indptr = both.indices.astype(np.int32), both.indptr.astype(np.int32)
     lengths = dijkstra(both, indices=sources, unweighted=True, min_only=True)

@@ -33,6 +33,8 @@ class Matrix(ABC):
     """That of the moduli of the entries, over 2^exponent."""
     row_length = 0
     """The most entries in a row."""
+    own_noise = 0.0
+    """What an operator is seen to round away, beside its norm."""
     obstacle_to_proof = ""
 
     @property
@@ -53,8 +55,8 @@ class Matrix(ABC):
         """In doubles."""
 
     @abstractmethod
-    def interval(self, effort: int) -> Interval | None:
-        """One that is proved to hold the spectrum. An effort of 1 or 2 may give a smaller one than 0."""
+    def interval(self, effort: int) -> Interval:
+        """One that holds the spectrum: an operator's is estimated. An effort of 1 or 2 may narrow it."""
 
     @abstractmethod
     def identity(self) -> Hashable: ...
@@ -107,9 +109,9 @@ class Explicit(Matrix):
         return self._intervals[effort]
 
     def _discs(self) -> Interval:
-        """Gershgorin's: exact for fractions, and for doubles whose sums are."""
+        """Gershgorin's: exact for fractions unless they are very many, and for doubles whose sums are."""
         values = self.entries.values
-        if self.entries.are_doubles or not self.entries.are_rational:
+        if self.entries.are_doubles or len(values) > Krylov.MOST_EXACT_SUMS or not self.entries.are_rational:
             lower, upper = ends.discs(self._doubles, self.row_length, self.entries.are_doubles)
             return Fraction(lower) * self._unit_of_doubles, Fraction(upper) * self._unit_of_doubles
         is_diagonal = self.columns == np.repeat(np.arange(self.size), np.diff(self.starts))
@@ -132,7 +134,7 @@ class Explicit(Matrix):
 
 
 class Implicit(Matrix):
-    """A ``LinearOperator``. It works in doubles, and its norm is estimated."""
+    """A ``LinearOperator``. It works in doubles, and its spectrum is estimated."""
 
     obstacle_to_proof = "a LinearOperator's rounding is unknown; give the matrix by its entries"
 
@@ -149,12 +151,13 @@ class Implicit(Matrix):
                 "the LinearOperator is not symmetric or Hermitian, or does not work in float64: "
                 "x* A y and y* A x differ"
             )
-        self.exponent, growth = exponent, np.linalg.norm(images) / np.linalg.norm(probes)
-        for _ in range(Krylov.NORM_STEPS if growth else 0):
-            images = self.times(images[:, :1] / np.linalg.norm(images[:, :1]))
-            growth = np.linalg.norm(images)
-        self.norm, octaves = math.frexp(growth)
+        self.exponent = exponent
+        low, high = ends.estimated(self.times, probes[:, :1])
+        self._interval = Fraction(low) * self.unit, Fraction(high) * self.unit
+        self.norm, octaves = math.frexp(max(-low, high))
         self.exponent += octaves
+        x = probes[:, :1] / np.linalg.norm(probes[:, 0])
+        self.own_noise = float(np.linalg.norm(self.times(0.7 * x) - 0.7 * self.times(x)))
 
     def times(self, columns: Array) -> Array:
         given = columns[: self.rows] + 1j * columns[self.rows :] if self.is_doubled else columns
@@ -172,7 +175,7 @@ class Implicit(Matrix):
         with working(FLOAT_BITS) as turn:
             turn.lend()
             try:
-                product = np.column_stack([self._operator.matvec(column.copy()) for column in columns.T])
+                product = np.column_stack([self._operator.matvec(x.copy()).copy() for x in columns.T])
                 return product.astype(complex if np.iscomplexobj(product) else float, copy=False)
             except (MpquadError, MemoryError):
                 raise
@@ -187,8 +190,8 @@ class Implicit(Matrix):
                 'a LinearOperator computes in doubles; pass dps="float64", or give the matrix by its entries'
             )
 
-    def interval(self, effort: int) -> None:
-        return None
+    def interval(self, effort: int) -> Interval:
+        return self._interval
 
     def identity(self) -> Hashable:
         return self._token

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from mpquad import progress
-from mpquad.arithmetic.precision import working
+from mpquad.arithmetic.precision import FLOAT_BITS, working
 from mpquad.arithmetic.scalars import brief, real_ball
 from mpquad.arithmetic.types import Array
 from mpquad.errors import InputError
@@ -131,28 +131,36 @@ class Subspace:
 
     def __init__(self, matrix: Matrix, vectors: Sequence[Vector], bounds: Interval | None = None) -> None:
         self.matrix, self.vectors, self.bounds = matrix, vectors, bounds
-        self._kept: dict[Hashable, object] = {}
+        self._kept: dict[tuple[Hashable, int], object] = {}
         self._residues: dict[int, Residues] = {}
 
     def chebyshev(self, bits: int, interval: Interval) -> Chebyshev:
-        return self._keep(
-            (bits, interval),
-            lambda: Chebyshev(self, space_for(self.matrix, bits, len(self.vectors)), interval),
-        )
+        def start(own: int) -> Chebyshev:
+            return Chebyshev(self, space_for(self.matrix, own, len(self.vectors)), interval)
 
-    def lanczos(self, bits: int, column: int = 0) -> Lanczos:
-        return self._keep((bits, column), lambda: Lanczos(self, space_for(self.matrix, bits), column))
+        return self._keep(interval, bits, 2 * bits, start)
 
-    def _keep(self, key: Hashable, start: Callable[[], T]) -> T:
-        process = self._kept.pop(key, None) or start()
+    def lanczos(self, bits: int, column: int = 0, may_be_finer: bool = True) -> Lanczos:
+        def start(own: int) -> Lanczos:
+            return Lanczos(self, space_for(self.matrix, own), column)
+
+        return self._keep(column, bits, 2 * bits if may_be_finer else bits, start)
+
+    def _keep(self, kind: Hashable, bits: int, most: int, start: Callable[[int], T]) -> T:
+        """A process with at least these bits. A new one for many digits has some to spare."""
+        level = -(-bits // Krylov.BITS_A_LEVEL) * Krylov.BITS_A_LEVEL
+        bits, most = (FLOAT_BITS, FLOAT_BITS) if bits <= FLOAT_BITS else (bits, max(most, level))
+        known = (own for other, own in self._kept if other == kind and bits <= own <= most)
+        key = kind, min(known, default=min(level, most) if bits > 2 * FLOAT_BITS else bits)
+        process = self._kept.pop(key, None) or start(key[1])
         self._kept = dict([*self._kept.items(), (key, process)][-Krylov.KEPT_PROCESSES :])
         return cast(T, process)
 
-    def interval(self, effort: int) -> Interval | None:
-        """One that holds the spectrum, if the bounds do."""
+    def interval(self, effort: int) -> Interval:
+        """The matrix's, within the bounds."""
         own = self.matrix.interval(effort)
-        if self.bounds is None or own is None:
-            return own or self.bounds
+        if self.bounds is None or self.matrix.obstacle_to_proof:
+            return self.bounds or own
         low, high = max(self.bounds[0], own[0]), min(self.bounds[1], own[1])
         if low > high:
             raise self.beyond_bounds()

@@ -17,7 +17,7 @@ from mpquad.arithmetic.types import Array
 from mpquad.errors import LimitError
 from mpquad.krylov.entries import Entries
 from mpquad.krylov.matrix import Explicit, Matrix
-from mpquad.limits import MAX_MATRIX_BYTES
+from mpquad.limits import MAX_MATRIX_BYTES, MAX_VECTOR_BITS
 from mpquad.tuning import GUARD_BITS
 
 
@@ -86,7 +86,7 @@ class InDoubles(Space):
         return 3.5 * self._ROUNDING * reach
 
     def usual_noise(self) -> arb:
-        return (self._ROUNDING * (6 + math.sqrt(self._matrix.row_length) / 2)).mid()
+        return (self._ROUNDING * (6 + math.sqrt(self._matrix.row_length) / 2) + self._matrix.own_noise).mid()
 
     def block(self, vectors: Sequence[Vector]) -> Array:
         columns = [sum(sign * own.doubles(exponent) for own, exponent, sign in terms) for terms in vectors]
@@ -127,6 +127,10 @@ class InDigits(Space):
     _HELD_BLOCKS = 7
 
     def __init__(self, matrix: Explicit, bits: int, columns: int) -> None:
+        if bits > MAX_VECTOR_BITS:
+            raise LimitError(
+                f"vectors with {bits:,} bits are above the limit of {MAX_VECTOR_BITS:,}; lower dps"
+            )
         self._matrix = matrix
         self._width, self._count = self.layout(matrix, bits)
         self.ball_bits = self._width * self._count + GUARD_BITS
@@ -227,8 +231,8 @@ def step_work(matrix: Matrix, bits: int) -> float:
     """About the nanoseconds of a step with one vector."""
     entries = len(matrix.columns) / (1 + 3 * matrix.is_dense) if isinstance(matrix, Explicit) else 0
     if bits <= FLOAT_BITS or not isinstance(matrix, Explicit):
-        return 2 * entries + 10 * matrix.size
+        return 2 * entries + 10 * matrix.size + 50_000
     count = InDigits.layout(matrix, bits)[1]
     return count * (
-        entries * (2 if matrix.entries.are_doubles else count / 2) + matrix.size * (20 + count / 3)
+        entries * (2 if matrix.entries.are_doubles else count / 2) + matrix.size * (20 + count / 3) + 15_000
     )

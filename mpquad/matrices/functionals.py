@@ -7,16 +7,16 @@ import numpy as np
 
 from mpquad import progress
 from mpquad.arithmetic.magnitudes import Magnitude
-from mpquad.arithmetic.precision import Dps, Precision, working
+from mpquad.arithmetic.precision import ROUGH_BITS, Dps, Precision, working
 from mpquad.arithmetic.scalars import brief, objects, restored_ball, stored_ball, text_of
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.display import Card, Shown, counted, shortened
 from mpquad.docstrings import documented
-from mpquad.errors import InputError, LimitError, warn
+from mpquad.errors import InputError, warn
 from mpquad.inputs.numbers import read_tolerance
 from mpquad.inputs.parameters import Args, Params, with_params
 from mpquad.inputs.reading import read_function
-from mpquad.inputs.spreading import gathered, takes_executor
+from mpquad.inputs.spreading import each_of, takes_executor
 from mpquad.integrals.integration import Integral, default_budget, integral_from, wanted_bits
 from mpquad.integrals.methods import obstacle_to_proof
 from mpquad.integrals.spectral.choice import evaluated, expansion_for
@@ -190,17 +190,16 @@ def diagonal(
     [1. 2.]
     """
     goal, ends = _read_goal(f, dps, tol, atol, certify, params, args), _read_interval(bounds, params)
-    matrix, _ = read_problem(A)
+    matrix, _ = read_problem(A, MAX_DIAGONAL)
     _check_provable(goal, matrix)
-    if (n := matrix.rows) > MAX_DIAGONAL:
-        raise LimitError(f"a diagonal is limited to {MAX_DIAGONAL:,} rows; take single entries from bilinear")
-    # This also narrows the matrix's interval, once for all workers.
-    has_series = expansion_for(Subspace(matrix, [], ends), goal) is not None
+    n = matrix.rows
+    with working(ROUGH_BITS):
+        has_series = expansion_for(Subspace(matrix, [], ends), goal) is not None
     width = max(Forms.ENTRIES_A_BLOCK // matrix.size, Forms.LEAST_COLUMNS) if has_series else 1
     blocks = [range(first, min(first + width, n)) for first in range(0, n, width)]
     work = _Block(matrix, ends, replace(goal, repeats=len(blocks)))
     with progress.shown():
-        entries = [entry for block in gathered(work, blocks) for entry in block]
+        entries = [entry for block in each_of(work, blocks) for entry in block]
     values, errors = ([getattr(entry, name) for entry in entries] for name in ("value", "error"))
     as_array = np.array if goal.precision.is_float else objects
     balls = tuple(entry.enclosure for entry in entries if entry.enclosure is not None)

@@ -1,16 +1,16 @@
 """The spectral measure of a symmetric matrix and a vector."""
 
+import math
 from collections.abc import Hashable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
 import gmpy2
-import numpy as np
 from flint import arb
 
 from mpquad.arithmetic.magnitudes import two_to
-from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, current_bits, digits_in, working
+from mpquad.arithmetic.precision import ROUGH_BITS, Precision, current_bits, digits_in, working
 from mpquad.arithmetic.scalars import objects, to_mpfr
 from mpquad.custom.computed import Computed, disagreement, until_settled, whole_or_unknown, without_noise
 from mpquad.custom.moments import modified_chebyshev
@@ -24,11 +24,11 @@ from mpquad.krylov.matrix import Explicit, Matrix, restored_matrix
 from mpquad.krylov.processes import Lanczos, Subspace
 from mpquad.krylov.reading import outer, read_bounds, read_problem, term_of
 from mpquad.krylov.spaces import InDoubles, Term
-from mpquad.limits import MAX_MATRIX_BYTES
+from mpquad.limits import MAX_MATRIX_BYTES, MAX_VECTOR_BITS
 from mpquad.measures.base import Measure
 from mpquad.measures.model import Coefficients, Lift, Spectral
 from mpquad.storage import Fields
-from mpquad.tuning import Coarse, Raising, Ties
+from mpquad.tuning import Coarse, Krylov, Recurrences, Ties
 
 
 class SpectralMeasure(Measure):
@@ -83,7 +83,8 @@ class _Spectrum(Computed):
     def __init__(self, matrix: Matrix, vector: Entries, bounds: tuple[Exact, Exact] | None) -> None:
         self.matrix, self.vector, self.bounds, self._term = matrix, vector, bounds, term_of(vector)
         self._subspace = Subspace(matrix, [(self._term,)], outer(bounds))
-        self.support, self._points = bounds or self._subspace.interval(0), 0
+        discs = self._subspace.interval(0) if isinstance(matrix, Explicit) else None
+        self.support, self._points = bounds or discs, 0
 
     @property
     def spectral(self) -> Spectral:
@@ -105,6 +106,14 @@ class _Spectrum(Computed):
     @cached_property
     def _vector_identity(self) -> Hashable:
         return self.vector.identity()
+
+    @property
+    def is_symmetric(self) -> bool:
+        """That is known if the process ends soon, or if no walk of odd length returns to u."""
+        if points := self.points_within(Recurrences.SYMMETRY_DEGREES[-1] // 2):
+            return self.is_symmetric_to(2 * points - 1)
+        matrix, u = self.matrix, self.vector
+        return isinstance(matrix, Explicit) and exact.shortest_walks(matrix, u, u)[1] == math.inf
 
     def is_symmetric_to(self, degree: int) -> bool:
         """Residues show a difference that is too small for the precision."""
@@ -148,9 +157,12 @@ class _Spectrum(Computed):
         """Once a Gauss node has converged, errors grow quickly. More bits put that off."""
 
         def recurrence() -> Coefficients:
-            return self._read(self._subspace.lanczos(current_bits() + self._subspace.spread), degree)
+            needed = -(-(current_bits() + self._subspace.spread) // step) * step
+            used.append(max(needed, used[-1] + step))  # a run would agree with itself
+            return self._read(self._subspace.lanczos(used[-1], may_be_finer=False), degree)
 
-        most = Raising.MOST_POINT_BITS if self.is_rational else Ties.CONSTANT_BITS + 100 * degree
+        used, step = [0], 2 * Krylov.BITS_A_LEVEL
+        most = MAX_VECTOR_BITS if self.is_rational else Ties.CONSTANT_BITS + 100 * degree
         alpha, beta = until_settled(recurrence, most)
         if not beta[-1] > 0:
             raise self._ended(degree, len(alpha))
@@ -162,12 +174,7 @@ class _Spectrum(Computed):
             raise LimitError(
                 f"the basis for this rule takes {needed:,} bytes, above the limit of {MAX_MATRIX_BYTES:,}"
             )
-        start = self._term.entries.doubles(self._term.exponent)
-        shaken = start * 0.7 + np.random.default_rng(0).uniform(-1, 1, len(start)) * start * 2.0**-FLOAT_BITS
-        runs = [
-            Subspace(self.matrix, [(Term(Entries(own), 0),)], outer(self.bounds)) for own in (start, shaken)
-        ]
-        first, second = (self._read(Lanczos(own, InDoubles(self.matrix), 0, True), degree) for own in runs)
+        first, second = (self._read(process, degree) for process in self._orthogonal_runs)
         if not first[1][-1] > 0:
             raise self._ended(degree, len(first[0]))
         if not (error := disagreement(first, second)) < two_to(-Coarse.FINE_BITS):
@@ -176,6 +183,12 @@ class _Spectrum(Computed):
                 "take fewer nodes, or give the matrix by its entries"
             )
         return without_noise(first, Coarse.RULE_BITS)
+
+    @cached_property
+    def _orthogonal_runs(self) -> list[Lanczos]:
+        start = self.vector.doubles(self._term.exponent)
+        spaces = (Subspace(self.matrix, [(Term(Entries(own), 0),)]) for own in (start, 0.7 * start))
+        return [Lanczos(own, InDoubles(self.matrix), 0, keeps_basis=True) for own in spaces]
 
     def _read(self, process: Lanczos, degree: int) -> Coefficients:
         """The last beta is 0 if the process has ended in noise too soon."""

@@ -14,6 +14,7 @@ from mpmath import besseli, exp, mpf
 from scipy import linalg
 
 import mpquad as mq
+from mpquad.krylov.spaces import InDigits
 
 
 def precisely(compute):
@@ -118,12 +119,48 @@ def test_a_narrow_peak_on_a_faint_eigenvalue_is_seen_beside_a_pole():
     assert error(result.value, truth) < 1e-19
 
 
+@pytest.mark.parametrize(
+    ("f", "points", "parts"),
+    [
+        ("exp(-x)*sqrt(x)", [0, 10, 999, 1000], [1e-200, 1e-100, 1, 1]),
+        ("exp(x)*sqrt(200-x)", [0, 1, 190, 200], [1, 1, 2.0**-100, 0]),
+        (lambda x: x * exp(-x), [0, 10, 999, 1000], [1e-200, 1e-100, 1, 1]),
+        (lambda x: exp(-1500 * x), [0, 1, 2], [0, 1, 1]),
+        ("sign(x)", [-1, -(2.0**-26), 2.0**-26], [1, 1, 2]),
+        ("tanh(2^26*x)", [-1, -(2.0**-26), 2.0**-26], [1, 1, 2]),
+        ("exp(-10^8*(x-1/2)^2)", [-3, -1, 0.5, 2], [1, 2, 3, 4]),
+        ("exp(-5000*x)", [0, 1, 2], [0, 1, 1]),
+        ("exp(x-2^35)", [2**35], [1]),
+        ("gamma(x)", [-0.5, 2], [1, 1]),
+    ],
+)
+def test_awkward_spectra_with_few_points(f, points, parts):
+    own = mpmath_callable(f.replace("^", "**")) if isinstance(f, str) else f
+    truth = precisely(lambda: mpmath.fsum(own(mpf(x)) * mpf(part) ** 2 for x, part in zip(points, parts)))
+    assert error(integral(f, np.diag(points), parts, 12).value, truth) < 1e-11
+
+
+@pytest.mark.parametrize(("f", "truth"), [("sign(x-0.985)", -196), ("(sign(x-0.3)-sign(x-0.4))/2", 10)])
+def test_an_operators_jumps_are_seen_without_bounds(f, truth):
+    result = integral(f, operator(np.diag(np.linspace(-1, 1, 200))), np.ones(200), "float64")
+    assert error(result.value, truth, absolute=True) <= result.error < 1e-9
+
+
+def test_doubles_may_overflow_or_have_no_value_between_the_nodes():
+    with pytest.raises(mq.ConvergenceError, match="0 digits"):
+        integral(np.exp, np.diag([0, 1, 700, 720]), [1, 1, 1e-100, 0], "float64")
+    points = np.concatenate([np.linspace(-3, -2, 50), np.linspace(2, 3, 50)])
+    result = integral(lambda x: np.sqrt(x * x - 1), np.diag(points), np.ones(100), "float64")
+    assert error(result.value, np.sqrt(points**2 - 1).sum()) < 1e-13
+
+
 def test_lost_orthogonality_costs_no_digits():
     points = [Fraction(1, 10) + Fraction(k, 47) * 100 * Fraction(4, 5) ** (47 - k) for k in range(48)]
     truth = precisely(lambda: sum(1 / mpmath.mpmathify(x) for x in points))
     matrix = np.diag(np.array(points, dtype=object))
     assert error(integral(lambda x: 1 / x, matrix, [1] * 48).value, truth) < 1e-49
-    assert error(integral("1/x", operator(matrix.astype(float)), [1] * 48, "float64").value, truth) < 1e-13
+    rough = integral("1/x", operator(matrix.astype(float)), [1] * 48, "float64")  # its condition is 1,000
+    assert error(rough.value, truth, absolute=True) <= rough.error < 1e-11 * truth
 
 
 @pytest.mark.parametrize(
@@ -136,6 +173,8 @@ def test_lost_orthogonality_costs_no_digits():
         ("sqrt(x)", laplacian(cycle(12)), unit(12, 0), lambda: mpmath.cot(mpmath.pi / 24) / 6),
         ("x*log(x)", laplacian(cycle(3)), unit(3, 0), lambda: 2 * mpmath.log(3)),
         ("1/x^2", laplacian(cycle(3)), [1, -1, 0], lambda: mpf(2) / 9),
+        ("exp(x)", np.diag([-1e12, 1, 2]), [1, 1, 1], lambda: exp(1) + exp(2)),
+        ("exp(x)", np.diag([-1e7, 1, 2]), [1, 1, 1], lambda: exp(1) + exp(2)),
         ("sign(x)", [["1e-300", 0], [0, 1]], [1, 1], lambda: 2),
     ],
 )
@@ -162,6 +201,9 @@ def test_removable_singularities_amid_the_spectrum():
         ("log(x)", laplacian(cycle(12)), "float64"),
         (lambda x: 1 / x, laplacian(cycle(12)), 50),
         ("1/(x^2-2)", cycle(8), 50),
+        ("1/x^2", np.diag([0, 1]), 20),
+        ("log(abs(x))", np.diag([0, 1]), 3),
+        (lambda x: 1 / x**2, np.diag([0, 1]), 20),
     ],
 )
 def test_a_function_that_is_singular_on_the_spectrum_is_refused(f, matrix, dps):
@@ -192,9 +234,24 @@ def test_what_cannot_be_proved_says_why():
         integral("exp(x)", operator(cycle(10)), unit(10, 0))
 
 
-def test_steps_are_kept():
+def test_steps_with_many_digits_are_kept(monkeypatch):
+    calls, applied = [], InDigits.applied
+    monkeypatch.setattr(InDigits, "applied", lambda *arguments: calls.append(1) or applied(*arguments))
+    measure = mq.SpectralMeasure(hermitian(100) / 4, unit(100, 0))
+    for first, later in (
+        (lambda: mq.integrate("exp(x)", measure), lambda: mq.integrate("cos(x/2)", measure, 40)),
+        (lambda: mq.gauss(measure, 20), lambda: mq.gauss(measure, 17)),
+    ):
+        first()
+        taken = len(calls)
+        later()
+        assert len(calls) == taken > 0
+
+
+def test_steps_of_an_operator_are_kept():
     calls = []
     measure = mq.SpectralMeasure(operator(cycle(1000), calls), unit(1000, 0))
+    calls.clear()
     mq.integrate("exp(2*x)", measure, "float64")
     taken = len(calls)
     assert error(mq.integrate("exp(x)", measure, "float64").value, besseli(0, 2)) < 1e-14
@@ -230,6 +287,13 @@ def test_tiny_entries_are_right_relatively(f, distance, dps):
     assert error(result.value, precisely(lambda: besseli(distance, 2))) < 10.0 ** (
         1 - (16 if dps == "float64" else dps)
     )
+
+
+@pytest.mark.parametrize(
+    ("f", "link", "truth"), [("exp(x)", 2.0**-100 * 1j, 2.0**-100 * 1j), ("exp(-10^8*(x-1)^2)", 1j, 0.5j)]
+)
+def test_an_imaginary_link_is_a_link(f, link, truth):
+    assert error(mq.bilinear(f, [[0, link], [-link, 0]], [1, 0], [0, 1], 20).value, truth) < 1e-19
 
 
 def test_a_weak_link_is_not_taken_for_none():

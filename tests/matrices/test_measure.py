@@ -55,6 +55,10 @@ def test_a_node_that_is_almost_zero_is_right_relatively(m):
     points = [k + Fraction(1, 10**200) for k in range(-2, 3)]
     for measure in mq.SpectralMeasure(np.diag(points), [1] * 5), mq.DiscreteMeasure(points):
         assert str(mq.gauss(measure, m).nodes[m // 2]) == "1.0e-200"
+    assert (
+        str(mq.gauss(mq.SpectralMeasure(np.diag([-1, 2.0**-200, 1, 2]), [1] * 4), 4, 5).nodes[1])
+        == "6.223e-61"
+    )
 
 
 def test_an_eigenvector_at_an_end_of_the_support():
@@ -78,6 +82,19 @@ def test_the_process_ends_with_the_eigenspaces(given_as):
     )
     with pytest.raises(mq.UnavailableError, match="parts in 3 eigenspaces"):
         mq.gauss(measure, 4, "float64")
+
+
+def test_rules_of_measures_that_are_built_from_few_eigenvalues():
+    one, same = mq.SpectralMeasure([[2, 1], [1, 2]], [3, 1]), mq.DiscreteMeasure([1, 3], [2, 8])
+    for build, m in (lambda own: own + mq.Legendre(), 5), (lambda own: own.times("x^2+1"), 2):
+        assert worst(mq.gauss(build(one), m).nodes, mq.gauss(build(same), m).nodes) < 1e-49
+    assert mq.gauss(one + one.affine(1), 4).nodes == (1, 2, 3, 4)
+    with pytest.raises(mq.PrecisionError, match="too few points"):
+        mq.gauss(one + one, 3)
+
+
+def test_symmetry_is_known_and_not_guessed():
+    assert [mq.SpectralMeasure(cycle(n), unit(n, 0)).is_symmetric for n in (5, 6, 101, 102)] == [0, 1, 0, 1]
 
 
 def test_gauss_and_radau_close_in_on_a_centrality():

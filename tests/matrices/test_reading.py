@@ -12,7 +12,7 @@ import sympy
 from cases import error
 from graphs import hermitian, operator
 from scipy import io, sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import mpquad as mq
 from mpquad.cli import main
@@ -89,6 +89,23 @@ def test_entries_are_exact(matrix, entry):
         )
 
 
+def test_complex_and_rounded_sympy_entries():
+    assert mean(sympy.Matrix([[0, 0.1 + sympy.I / 7], [0.1 - sympy.I / 7, 0]])) == Fraction(0.1)
+    result = mq.integrate("x/pi", mq.SpectralMeasure(sympy.Matrix([[0.1 * sympy.pi]]), [sympy.I]))
+    assert error(result.value, 0.1) < 1e-49
+
+
+def test_odd_but_sound_input():
+    buffer, points = np.zeros(2), np.array([0.3, 0.5, 1.1])
+    reusing = LinearOperator((2, 2), lambda x: np.matmul(ROWS, x, out=buffer), dtype=float)
+    assert mq.bilinear("x", reusing, [1, 0], [0, 1], "float64").value == pytest.approx(2, rel=1e-14)
+    assert mq.diagonal("x", np.diag(points), "float64", bounds=(0.3, 1.1)).values.tolist() == points.tolist()
+    unsorted = sparse.csr_array(([2, 1, -1, 2, -2], [1, 0, 1, 0, 1], [0, 2, 5]))
+    assert mq.SpectralMeasure(unsorted, [1, 2]) == mq.SpectralMeasure(ROWS, [1, 2])
+    with np.errstate(all="raise"):
+        assert mq.bilinear("x", [[1, 1e-308], [1e-308, 2]], [1, 1e-310], [1, 0]).value == 1
+
+
 def test_irrational_and_complex_entries():
     matrix = sympy.Matrix([[0, sympy.sqrt(2) * sympy.I], [-sympy.sqrt(2) * sympy.I, 0]])
     with mpmath.workdps(70):
@@ -116,6 +133,9 @@ def test_irrational_and_complex_entries():
         (ROWS, [1, 2, 3], "vector of 2 numbers"),
         (flint.arb_mat([[flint.arb(1, 0.1)]]), [1], "is a ball"),
         (None, [1], "must be an array"),
+        (mpmath.matrix, [1], "must be an array"),
+        ([[flint.arb(2) ** 10**12]], [1], "beyond the limits"),
+        ([[0, "sqrt(2)"], ["sqrt(2)+1e-300", 0]], [1, 1], "differ by 1.0e-300"),
     ],
 )
 def test_bad_input(matrix, u, message):
@@ -152,6 +172,8 @@ def test_files_that_scipy_writes(tmp_path, as_sparse, symmetry, is_complex):
         ("Array Real Symmetric\n2 2\n0.1\n1e-400\n0\n", Fraction(1, 10) + Fraction(2, 10**400)),
         ("coordinate complex hermitian\n2 2 1\n2 1 0.1 0.7\n", Fraction(1, 5)),
         ("coordinate real general\n2 2 0\n", 0),
+        ("array unsigned-integer general\n2 2\n1 2\n2 4\n", 9),
+        ("coordinate real general\n2 2 1\n\n  2 2 0.5-100\n\n", Fraction(5, 10**101)),
     ],
 )
 def test_files_are_read_exactly(saved, text, total):
@@ -167,8 +189,9 @@ def test_files_are_read_exactly(saved, text, total):
         ("coordinate real\n2 2 0\n", "no Matrix Market file"),
         ("coordinate real symmetric\n2 2 2\n1 1 1\n", "announces 2 entries"),
         ("coordinate real symmetric\n2 2\n", "rows, columns and entries"),
-        ("coordinate real symmetric\n2 2 1\n1 1 1,5\n", "no finite number"),
-        ("coordinate real symmetric\n2 2 1\n1 1 nan\n", "no finite number"),
+        ("coordinate real symmetric\n2 2 1\n1 1 1,5\n", "a finite number"),
+        ("coordinate real symmetric\n2 2 1\n1 1 nan\n", "a finite number"),
+        ("coordinate real symmetric\n3 3 2\n1 1\n2 3 3 1\n", "the line '1 1' should hold"),
         ("coordinate real symmetric\n2 2 1\n3 1 1\n", "damaged"),
         ("coordinate real symmetric\n2 2 1\n0 1 1\n", "damaged"),
         ("coordinate real symmetric\n2 2 2\n2 1 1\n1 2 1\n", "given twice"),
@@ -191,6 +214,6 @@ def test_the_command(saved, capsys):
     top = json.loads(run("x^2", "--top", "2", "--json", "--dps", "float64")[1])
     assert (top["rows"], top["values"], top["certified"]) == ([3, 1], [3, 2], True)
     assert json.loads(run("a*x^3", "--set", "a=2", "--entry", "3", "4", "--json")[1])["value"] == "6.0"
-    assert json.loads(run("x", "--vectors", "ones", "--json")[1])["value"] == "8.0"
+    assert json.loads(run("--json", "x", "--vectors", "ones")[1])["value"] == "8.0"
     assert "proved" in run()[1] and len(run()[1].splitlines()) == 7
     assert run("--entry", "0")[0] == 2 and "singular on the spectrum" in run("log(x)")[2]

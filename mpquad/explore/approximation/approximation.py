@@ -22,10 +22,10 @@ from mpquad.explore.approximation.building import approximated, fraction_of
 from mpquad.explore.approximation.curve import Curve
 from mpquad.explore.approximation.pieces import Edge, Piece
 from mpquad.explore.figures import against_parameter
-from mpquad.explore.pool import check_executor
 from mpquad.formulas.values.constants import Exact, ball_of, compare, place, show
 from mpquad.inputs.numbers import read_points, read_real, read_support
 from mpquad.inputs.parameters import Params, with_params
+from mpquad.inputs.spreading import check_executor
 from mpquad.limits import DEFAULT_SAMPLES, MAX_DERIVATIVE
 from mpquad.operators.refinement.goal import Goal
 from mpquad.progress import shown

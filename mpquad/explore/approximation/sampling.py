@@ -25,8 +25,8 @@ from mpquad.arithmetic.scalars import (
 from mpquad.arithmetic.systems import Balls
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.errors import ConvergenceError, EvaluationError, InputError, LimitError, MpquadError, quoted
-from mpquad.explore.pool import gathered
 from mpquad.inputs.functions import Function
+from mpquad.inputs.spreading import gathered
 from mpquad.recent import Recent
 
 Sample = tuple[tuple[tuple[int, ...], ...], float]

@@ -15,13 +15,13 @@ from mpquad.equations.solution import Solution
 from mpquad.equations.urysohn import Urysohn
 from mpquad.equations.written.solution import NamedSolution, named_solution
 from mpquad.errors import InputError, LimitError, MpquadError, quoted
-from mpquad.explore.pool import check_executor, gathered
 from mpquad.explore.sweeps.branch import Branch, Station
 from mpquad.explore.sweeps.job import Job, Value
 from mpquad.explore.sweeps.sweep import Failure, Sweep, failure_of
 from mpquad.files.solutions import with_call
 from mpquad.formulas.parser import NAME, without_unicode
 from mpquad.inputs.numbers import number_node, warn_if_double
+from mpquad.inputs.spreading import check_executor, gathered
 from mpquad.kernels.reading import as_list
 from mpquad.limits import MAX_SWEEP
 from mpquad.recent import Recent

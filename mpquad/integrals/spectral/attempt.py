@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from mpquad.arithmetic.magnitudes import Magnitude
+from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes
 from mpquad.arithmetic.types import Array
 
 
@@ -21,6 +21,12 @@ class Attempt:
     """Why more bits would not help."""
     doubt: str = ""
     """What keeps the radii wide, if that may be more than cancellation."""
+
+
+def octaves_of(sizes: Magnitudes) -> float:
+    """From the least that is not 0 to the largest."""
+    logs = sizes.log2[~sizes.is_zero & sizes.is_finite]
+    return float(logs.max() - logs.min()) if len(logs) else 0
 
 
 class Method(Protocol):

@@ -1,22 +1,22 @@
 """Which method computes u* f(A) v."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mpquad.arithmetic.magnitudes import magnitude
-from mpquad.arithmetic.precision import FLOAT_BITS, working
+from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, working
 from mpquad.errors import ConvergenceError, quoted
 from mpquad.formulas.tree import ONE
 from mpquad.formulas.values.constants import as_node, ball_of
 from mpquad.inputs.derived import product_of, pulled_back
 from mpquad.inputs.text import Formula
 from mpquad.integrals.sampled.adaptive import Outcome
-from mpquad.integrals.spectral.attempt import Method
 from mpquad.integrals.spectral.gauss import ByGauss
 from mpquad.integrals.spectral.integrand import Integrand
-from mpquad.integrals.spectral.search import Form, Goal, searched
+from mpquad.integrals.spectral.search import Form, Goal, Stage, searched
 from mpquad.integrals.spectral.series import BySeries, Expansion
-from mpquad.krylov.matrix import Explicit
+from mpquad.krylov.matrix import Explicit, Interval
 from mpquad.krylov.processes import Subspace
 from mpquad.limits import MAX_CHEBYSHEV_STEPS
 from mpquad.measures.model import IDENTITY, Spectral
@@ -27,11 +27,12 @@ def evaluated(subspace: Subspace, forms: Sequence[Form], goal: Goal) -> tuple[li
     """With the values of f that it took. The first with a ``trouble`` says why there are not all digits."""
     subspace.matrix.check_digits(goal.precision, goal.wanted)
     evaluations = 0
-    for method in _methods(subspace, goal):
-        outcomes = searched(subspace, forms, goal, method)
-        evaluations += method.evaluations
-        if not any(outcome.trouble for outcome in outcomes):
-            break
+    with working(ROUGH_BITS):
+        for stage in _stages(subspace, goal):
+            outcomes = searched(subspace, forms, goal, stage)
+            evaluations += stage.method.evaluations
+            if not any(outcome.trouble for outcome in outcomes):
+                break
     return outcomes, evaluations
 
 
@@ -53,34 +54,42 @@ def over_spectrum(spectral: Spectral, goal: Goal) -> tuple[Outcome, int]:
         return outcome.times(factor), evaluations
 
 
-def _methods(subspace: Subspace, goal: Goal) -> list[Method]:
-    """In the order in which they are tried."""
-    expansion = expansion_for(subspace, goal)
-    series = expansion and BySeries(subspace, expansion, goal.budget)
-    if series and (goal.certify or series.work(goal.wanted) < Forms.LONG_WORK):
-        return [series]
-    if goal.certify:
-        raise ConvergenceError(
-            f"no proof was found: {quoted(goal.function.label)} is not analytic on or near the interval "
-            "that may hold the spectrum; pass narrower bounds, or leave out certify"
-        )
-    if not (series and expansion):
-        interval = subspace.interval(2 if goal.function.expression else 1)
-        return [ByGauss(subspace, Integrand(goal.function, interval, goal.precision, goal.budget))]
-    # Gauss rules adapt to clusters and outliers. Where they do not, the proof is about as quick.
-    steps = expansion.degree(min(goal.wanted, FLOAT_BITS)) / 32
-    integrand = Integrand(goal.function, expansion.interval, goal.precision, goal.budget)
-    return [ByGauss(subspace, integrand, steps), series] if steps > Forms.SHORT_DEGREE else [series]
+def _stages(subspace: Subspace, goal: Goal) -> Iterator[Stage]:
+    """A proof, unless an estimate is much quicker."""
+
+    def gauss(interval: Interval, most_steps: float = math.inf) -> ByGauss:
+        return ByGauss(subspace, Integrand(goal.function, interval, goal.precision, goal.budget), most_steps)
+
+    if not (expansion := expansion_for(subspace, goal)):
+        if goal.certify:
+            raise ConvergenceError(
+                f"no proof was found: {quoted(goal.function.label)} has no short series on the interval that "
+                "may hold the spectrum, or is not analytic there; pass narrower bounds, or leave out certify"
+            )
+        yield Stage(gauss(subspace.interval(2 if goal.function.expression else 1)))
+        return
+    series, size = BySeries(subspace, expansion, goal.budget), subspace.matrix.size
+    steps = expansion.degree(min(goal.wanted, FLOAT_BITS)) / 2
+    if not goal.certify:
+        # Gauss rules end with the rows, and adapt to clusters and outliers. Else they save few steps.
+        few, is_coarse = steps / Forms.FEWER_STEPS, goal.wanted <= FLOAT_BITS
+        if few < Forms.SHORT_DEGREE or series.work(FLOAT_BITS) < Forms.LONG_WORK:
+            yield Stage(series, Forms.LONG_FLOAT_WORK if is_coarse else Forms.LONG_WORK)
+        if few > Forms.FIRST_STEPS:
+            yield Stage(
+                gauss(expansion.interval, max(few, 4 * size * (size < 4 * few))), Forms.MOST_BLIND_WORK
+            )
+        if is_coarse:  # less cancels in them, so that doubles may do
+            yield Stage(gauss(expansion.interval, 2 * steps), 0)
+    yield Stage(BySeries(subspace, expansion_for(subspace, goal, 1) or expansion, goal.budget))
 
 
-def expansion_for(subspace: Subspace, goal: Goal) -> Expansion | None:
-    """On an interval that is narrowed as far as that pays."""
-    node, expansion = goal.function.expression, None
-    for effort in range(3) if node and isinstance(subspace.matrix, Explicit) else ():
-        interval = subspace.interval(effort)
-        assert node and interval
-        expansion = Expansion.on(node, interval)
-        degree = expansion.degree(FLOAT_BITS)
-        if degree <= Forms.SHORT_DEGREE * 20**effort:
+def expansion_for(subspace: Subspace, goal: Goal, least_effort: int = 0) -> Expansion | None:
+    """On an interval that is narrowed as far as that pays. None if it would be beyond the limit."""
+    if (node := goal.function.expression) is None or not isinstance(subspace.matrix, Explicit):
+        return None
+    for effort in range(least_effort, 3):
+        expansion = Expansion.on(node, subspace.interval(effort))
+        if expansion.degree(FLOAT_BITS) <= Forms.SHORT_DEGREE * Forms.LONGER_AN_EFFORT**effort:
             break
-    return expansion if expansion and expansion.degree(goal.wanted) <= 4 * MAX_CHEBYSHEV_STEPS else None
+    return expansion if expansion.degree(goal.wanted) <= 2 * MAX_CHEBYSHEV_STEPS else None

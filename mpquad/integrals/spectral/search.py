@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 from flint import acb, arb
 
@@ -56,12 +57,18 @@ class Goal:
         return self.precision.is_float and not self.function.takes_any_precision
 
 
-def searched(subspace: Subspace, forms: Sequence[Form], goal: Goal, method: Method) -> list[Outcome]:
+class Stage(NamedTuple):
+    method: Method
+    most_work: float = math.inf
+    """Of an attempt after the first. With a limit, another stage follows, so nothing is settled for."""
+
+
+def searched(subspace: Subspace, forms: Sequence[Form], goal: Goal, stage: Stage) -> list[Outcome]:
     """Those that lack digits have a ``trouble``."""
-    searches = [_Search(subspace, form, goal, method) for form in forms]
+    searches = [_Search(subspace, form, goal, stage) for form in forms]
     bits, waiting = min(goal.wanted + Forms.SPARE_BITS, FLOAT_BITS), searches
     while waiting:
-        attempt = method.attempt(bits)
+        attempt = stage.method.attempt(bits)
         with working(bits + 2 * GUARD_BITS):
             needs = [search.take(attempt, bits) for search in waiting]
         bits, waiting = max(needs), list(compress(waiting, needs))
@@ -69,8 +76,9 @@ def searched(subspace: Subspace, forms: Sequence[Form], goal: Goal, method: Meth
 
 
 class _Search:
-    def __init__(self, subspace: Subspace, form: Form, goal: Goal, method: Method) -> None:
-        self._subspace, self._form, self._goal, self._method = subspace, form, goal, method
+    def __init__(self, subspace: Subspace, form: Form, goal: Goal, stage: Stage) -> None:
+        self._subspace, self._form, self._goal, self._method = subspace, form, goal, stage.method
+        self._most_work, self._is_last = stage.most_work, stage.most_work == math.inf
         self.outcome, self._bits = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO), 0
         self._bits_to_reach = math.inf
         self._most_bits, self._limit = goal.wanted + Raising.MOST_MATRIX_BITS, ""
@@ -101,12 +109,12 @@ class _Search:
         work = self._method.work(following)
         is_tie = is_stalled and not attempt.trouble and bits >= self._tie_bits(attempt)
         is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK
-        is_end = is_tie or is_long or following == bits or bool(attempt.trouble)
+        is_end = is_tie or is_long or work >= self._most_work or following == bits or bool(attempt.trouble)
         if self._is_fair(is_end, work):
             return 0
         if not is_end:
             return following
-        if attempt.doubt and not (attempt.trouble or self._limit):
+        if attempt.doubt and self._is_last and not (attempt.trouble or self._limit):
             raise EvaluationError(attempt.doubt)
         if attempt.trouble or not (self.outcome.value.is_zero() and (is_tie or self._is_zero_in_doubles())):
             self.outcome = replace(self.outcome, trouble=attempt.trouble or self._shortfall(attempt))
@@ -125,21 +133,22 @@ class _Search:
         """Whether a double does with fewer than all its bits."""
         goal, fair = self._goal, Forms.PROVED_BITS if self._method.is_proved else Forms.ESTIMATED_BITS
         is_worthwhile = work * goal.repeats < Forms.QUICK_WORK and not goal.has_coarse_function
-        least = Coarse.LEAST_INTEGRAL_BITS if is_end else math.inf if is_worthwhile else fair
+        least = (
+            Coarse.LEAST_INTEGRAL_BITS if is_end and self._is_last else math.inf if is_worthwhile else fair
+        )
         return goal.precision.is_float and self.outcome.right_bits >= least
 
     def _is_zero_in_doubles(self) -> bool:
         """As with other measures. Off the diagonal, values that are far below the rounding are the rule."""
         is_small = self.outcome.error <= self.outcome.size >> Coarse.LEAST_INTEGRAL_BITS
-        return bool(self._limit) and is_small and len(self._form.shares) == 1
+        return self._is_last and bool(self._limit) and is_small and len(self._form.shares) == 1
 
     def _shortfall(self, attempt: Attempt) -> str:
         if not self._limit:
             return "it is so small beside the function's values that the search for it is too long; pass atol"
         digits = digits_in(self.outcome.right_bits)
-        return (
-            attempt.doubt
-            or f"work in doubles leaves {digits} digits of it; {self._limit}, or pass tol or atol"
+        return f"work in doubles leaves {digits} digits of it; {self._limit}, or pass tol or atol" + (
+            attempt.doubt and "; the function may also be singular on the spectrum"
         )
 
     def _tie_bits(self, attempt: Attempt) -> float:

@@ -21,7 +21,7 @@ from mpquad.cache import cached
 from mpquad.formulas.bounds.boxes import on_box
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.evaluation import in_balls
-from mpquad.integrals.spectral.attempt import Attempt
+from mpquad.integrals.spectral.attempt import Attempt, octaves_of
 from mpquad.krylov.matrix import Interval
 from mpquad.krylov.processes import Subspace
 from mpquad.krylov.spaces import step_work
@@ -51,7 +51,7 @@ class Expansion:
     def on(cls, node: Node, interval: Interval) -> "Expansion":
         """A single point is widened."""
         low, high = interval
-        margin = (abs(low) or Fraction(1)) / 1000 if low == high else 0
+        margin = min(abs(low) or Fraction(1), Fraction(1)) / 2**20 if low == high else 0
         return cls(node, (low - margin, high + margin))
 
     def degree(self, bits: float, size: Magnitude | None = None) -> float:
@@ -93,10 +93,7 @@ class Expansion:
             # A loose M has cost values of f. It need not cost steps with the matrix.
             while count and magnitude(more := error + coefficients[count].abs_upper()) < size >> bits:
                 error, count = more.upper(), count - 1
-        least = sizes.where(~sizes.is_zero, size).quantile(0)
-        return _Polynomial(
-            coefficients[: count + 1], error, len(x), size.bits_above(least) if least < size else 0
-        )
+        return _Polynomial(coefficients[: count + 1], error, len(x), octaves_of(sizes))
 
     def _frame(self) -> tuple[arb, arb]:
         low, high = self.interval

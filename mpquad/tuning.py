@@ -308,7 +308,7 @@ class Krylov:
     DENSE_SHARE = 1 / 8  # with more entries, BLAS is quicker than compressed rows
     MOST_FACTORED_ROWS = 2500  # two eigenvalues and two factorisations then take a few seconds
     MOST_EXACT_SUMS = 10**6  # entries that are fractions; their discs take a second
-    POWER_STEPS = 30  # about as many as exp(A) takes
+    POWER_STEPS, LEAST_GAIN = 30, 0.03  # about as many as exp(A) takes; and a share that saves it no step
     INVERSE_STEPS = 5000  # of conjugate gradients; a series would need more than the limit allows
     RITZ_STEPS, RITZ_MARGIN = 20, 0.02  # an operator's ends; m steps miss them by about 1 / m² of the width
     ASYMMETRY = 1e-11  # of an operator, beside its norm: far above the rounding of doubles
@@ -320,7 +320,7 @@ class Forms:
     """By which method, and with how many bits, is u* f(A) v computed? Work is in rough nanoseconds."""
 
     PROVED_BITS = 38  # are enough in float64, since the bound of the rounding overstates it a hundredfold
-    ESTIMATED_BITS = 43  # the same for an estimate: 1e-13
+    ESTIMATED_BITS = 41  # the same for an estimate, which is at least five times the error
     QUICK_WORK = 5e7  # for so little, a double gets all its bits
     LONG_WORK, LONG_FLOAT_WORK = (
         5e9,

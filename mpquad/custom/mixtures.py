@@ -85,15 +85,21 @@ def _stieltjes(bases: Sequence[_Basis], factor: Array, degree: int) -> tuple[Coe
 
 
 class _Combined(Computed):
+    @property
+    def _has_matrix(self) -> bool:
+        return any(part.spectral for part in self.summands or [self])
+
+    def is_even_to(self, degree: int) -> bool:
+        return not self._has_matrix and self.is_symmetric_to(degree)
+
     def _checked(self, recurrence: Callable[[], Coefficients], degree: int, lift: Lift) -> Coefficients:
         if lift is ball_lift:
             return whole_or_unknown(recurrence(), degree)
         # Matrices may share eigenvalues, so that the recurrence ends in noise at every precision.
-        has_matrix = any(part.spectral for part in self.summands or [self])
-        most = Ties.CONSTANT_BITS if has_matrix else Raising.MOST_POINT_BITS
+        most = Ties.CONSTANT_BITS if self._has_matrix else Raising.MOST_POINT_BITS
         alpha, beta = recurrence() if lift is mpq_of else until_settled(recurrence, most)
         if not beta[-1] > 0:
-            cause = "; it may have too few points" * has_matrix
+            cause = "; it may have too few points" * self._has_matrix
             raise PrecisionError(f"beta_{len(beta) - 1} of {self!r} does not come out positive{cause}")
         return alpha, beta
 

@@ -39,12 +39,17 @@ def discs(matrix: Any, row_length: int, is_exact: bool) -> tuple[float, float]:
     return lower, upper
 
 
-def upper_end(matrix: Any, side: int, row_length: int, is_thorough: bool) -> float:
-    """A number that no eigenvalue of side * matrix exceeds."""
+def narrowed(matrix: Any, row_length: int, is_thorough: bool) -> tuple[float, float]:
+    """Ends that no eigenvalue passes."""
     with np.errstate(all="ignore"):
         if matrix.shape[0] <= Krylov.MOST_FACTORED_ROWS and (is_thorough or not sparse.issparse(matrix)):
-            return _by_cholesky(side * (matrix.toarray() if sparse.issparse(matrix) else matrix))
-        return _by_scaled_discs(side * matrix.diagonal(), abs(matrix), row_length, is_thorough)
+            dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+            return -_by_cholesky(-dense), _by_cholesky(dense)
+        centres, moduli = matrix.diagonal(), abs(matrix)
+        upper = _by_scaled_discs(centres, moduli, row_length, is_thorough)
+        return -(
+            _by_scaled_discs(-centres, moduli, row_length, is_thorough) if centres.any() else upper
+        ), upper
 
 
 def estimated(times: Callable[[Array], Array], start: Array) -> tuple[float, float]:
@@ -63,7 +68,7 @@ def estimated(times: Callable[[Array], Array], start: Array) -> tuple[float, flo
 
 
 def _by_cholesky(matrix: Array) -> float:
-    """If the factorisation of H = s I - A runs through, H + E is positive with |E| <= (n + 2) ε trace H.
+    """An upper end. If H = s I - A can be factored, H + E is positive with |E| <= (n + 2) ε trace H.
 
     That is Demmel's bound: Higham's Theorem 10.3, with | |R*| |R| | <= trace R* R.
     """
@@ -79,7 +84,7 @@ def _by_cholesky(matrix: Array) -> float:
 
 
 def _by_scaled_discs(centres: Array, moduli: Any, row_length: int, is_thorough: bool) -> float:
-    """Those of D⁻¹ A D, for any positive diagonal D.
+    """An upper end from the discs of D⁻¹ A D, for any positive diagonal D.
 
     The best D holds the leading eigenvector of the matrix M with the moduli beside the diagonal. Power
     steps approach it where it is concentrated, as in a network; an inverse step does so on a grid.
@@ -101,8 +106,9 @@ def _by_scaled_discs(centres: Array, moduli: Any, row_length: int, is_thorough: 
         return min(best, end(weights)) if weights.min() > 0 else best
     for _ in range(Krylov.POWER_STEPS):
         image = product(weights) - centres.min() * weights
-        if not (growth := image @ weights / (weights @ weights)) < (best - centres.min()) * 0.9:
-            break  # no D gains much
+        growth, reach = image @ weights / (weights @ weights), (image / weights).max()
+        if not growth < reach * (1 - Krylov.LEAST_GAIN):  # the best end lies between the two
+            break
         weights = np.maximum(image / growth + weights / 4, 2.0**-200)
         weights /= weights.max()
     return min(best, end(weights))

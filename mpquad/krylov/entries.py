@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -116,7 +116,7 @@ class Entries:
             known[v] if v in known else known.setdefault(v, lift(exact(v))) for v in self.values.tolist()
         )
 
-    def identity(self) -> Hashable:
+    def identity(self) -> bytes:
         data = np.ascontiguousarray(self.values + 0.0) if self.are_doubles else None
         return hashlib.sha256(
             " ".join(map(str, self.values)).encode() if data is None else data.data

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
+import gmpy2
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -14,8 +15,6 @@ from mpquad.formulas.values.constants import Exact
 from mpquad.krylov.entries import Entries
 from mpquad.krylov.matrix import Explicit
 from mpquad.krylov.spaces import Vector
-
-_PRIME = 2_013_265_769
 
 
 def moments(matrix: Explicit, u: Entries, degree: int, lift: Callable[[Exact], RealScalar]) -> Array:
@@ -29,12 +28,14 @@ def moments(matrix: Explicit, u: Entries, degree: int, lift: Callable[[Exact], R
 
 
 class Residues:
-    """Lanczos's recurrence modulo a prime. What is not 0 here is not 0; the converse fails once in 2e9."""
+    """Lanczos's recurrence modulo a prime. What is not 0 here is not 0; the converse fails once in 1e9."""
 
     def __init__(self, matrix: Explicit, vector: Vector) -> None:
-        self._matrix, self._entries = matrix, matrix.entries.residues(_PRIME)
-        terms = (own.residues(_PRIME) * (sign * pow(2, -k, _PRIME)) % _PRIME for own, k, sign in vector)
-        start = np.asarray(sum(terms) % _PRIME)
+        # It depends on the entries, so that no kind of matrix is unlucky.
+        prime = self._prime = int(gmpy2.next_prime(2**30 + int.from_bytes(matrix.entries.identity()) % 2**29))
+        self._matrix, self._entries = matrix, matrix.entries.residues(prime)
+        terms = (own.residues(prime) * (sign * pow(2, -k, prime)) % prime for own, k, sign in vector)
+        start = np.asarray(sum(terms) % prime)
         self._state: tuple[tuple[tuple[int, int], ...], int, Array, Array] = (), 0, start * 0, start
 
     def ends_at(self, steps: int) -> bool:
@@ -45,26 +46,27 @@ class Residues:
 
     def diagonal(self, steps: int) -> list[int]:
         """So many alphas, unless the recurrence ends before."""
-        matrix, (pairs, inverse, previous, current) = self._matrix, self._state
-        while len(pairs) < steps and (norm := _dot(current, current)):
-            image = matrix.row_sums(self._entries * current[matrix.columns] % _PRIME) % _PRIME
-            beta, inverse = norm * inverse % _PRIME, pow(norm, -1, _PRIME)
-            alpha = _dot(image, current) * inverse % _PRIME
-            previous, current = current, (image - alpha * current - beta * previous) % _PRIME
+        matrix, prime, (pairs, inverse, previous, current) = self._matrix, self._prime, self._state
+        while len(pairs) < steps and (norm := _dot(current, current, prime)):
+            image = matrix.row_sums(self._entries * current[matrix.columns] % prime) % prime
+            beta, inverse = norm * inverse % prime, pow(norm, -1, prime)
+            alpha = _dot(image, current, prime) * inverse % prime
+            previous, current = current, (image - alpha * current - beta * previous) % prime
             pairs = (*pairs, (alpha, beta))
             self._state = pairs, inverse, previous, current
         return [alpha for alpha, _ in pairs[:steps]]
 
     def has_eigenvalue(self, point: Fraction) -> bool:
         """Among those that the vector has a part in, once the recurrence has ended."""
-        x, before, value = point.numerator * pow(point.denominator, _PRIME - 2, _PRIME), 0, 1
+        prime = self._prime
+        x, before, value = point.numerator * pow(point.denominator, prime - 2, prime), 0, 1
         for alpha, beta in self._state[0]:
-            before, value = value, ((x - alpha) * value - beta * before) % _PRIME
+            before, value = value, ((x - alpha) * value - beta * before) % prime
         return value == 0
 
 
-def _dot(x: Array, y: Array) -> int:
-    return int((x * y % _PRIME).sum() % _PRIME)
+def _dot(x: Array, y: Array, prime: int) -> int:
+    return int((x * y % prime).sum() % prime)
 
 
 def shortest_walks(matrix: Explicit, u: Entries, v: Entries) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import gmpy2
 import numpy as np
 from scipy import sparse
 
-from mpquad.arithmetic.precision import FLOAT_BITS, Precision, working
+from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, working
 from mpquad.arithmetic.types import Array
 from mpquad.errors import EvaluationError, InputError, MpquadError, PrecisionError, quoted
 from mpquad.krylov import ends
@@ -99,13 +99,12 @@ class Explicit(Matrix):
 
     def interval(self, effort: int) -> Interval:
         while len(self._intervals) <= effort:
-            unit, (low, high) = self._unit_of_doubles, self._intervals[-1]
-            lower, upper = (
-                Fraction(ends.upper_end(self._doubles, side, self.row_length, len(self._intervals) > 1))
-                * unit
-                for side in (-1, 1)
+            found = ends.narrowed(self._doubles, self.row_length, is_thorough=len(self._intervals) > 1)
+            (lower, upper), (low, high) = (
+                (Fraction(end) * self._unit_of_doubles for end in found),
+                self._intervals[-1],
             )
-            self._intervals = [*self._intervals, (max(low, -lower), min(high, upper))]
+            self._intervals = [*self._intervals, (max(low, lower), min(high, upper))]
         return self._intervals[effort]
 
     def _discs(self) -> Interval:
@@ -198,6 +197,13 @@ class Implicit(Matrix):
 
     def stored(self) -> tuple[object, ...]:
         return "operator", self._operator, self.is_doubled, self._token
+
+
+def with_width(interval: Interval) -> Interval:
+    """A single point is widened a little."""
+    low, high = interval
+    margin = (abs(low) or Fraction(1)) / 2**ROUGH_BITS if low == high else 0
+    return low - margin, high + margin
 
 
 def restored_matrix(stored: tuple[Any, ...]) -> Matrix:

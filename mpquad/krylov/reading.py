@@ -54,8 +54,11 @@ def outer(bounds: tuple[Exact, Exact] | None) -> Interval | None:
     if bounds is None:
         return None
     with working(ROUGH_BITS):
-        low, high = (ball_of(end) * flint.arb(1, (1, -GUARD_BITS)) for end in bounds)
-        return to_fraction(low.lower()), to_fraction(high.upper())
+        around = (ball_of(end) * flint.arb(1, (1, -GUARD_BITS)) for end in bounds)
+        low, high = (
+            to_fraction(side(ball)) for side, ball in zip((flint.arb.lower, flint.arb.upper), around)
+        )
+    return low, high
 
 
 def term_of(vector: Entries, extra: int = 0) -> Term:

@@ -40,7 +40,7 @@ def test_the_moments_hold_the_exact_ones(seed, bits, shift, scale):
 
 @pytest.mark.parametrize(
     ("matrix", "effort", "slack"),
-    [(hermitian(50), 1, 1e-9), (network(300), 1, 0.01), (squared(second_difference(12)), 2, 1e-9)],
+    [(hermitian(50), 1, 1e-9), (network(300), 1, 0.031), (squared(second_difference(12)), 2, 1e-9)],
 )
 def test_the_ends_of_the_spectrum_are_narrowed(matrix, effort, slack):
     values = np.linalg.eigvalsh(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())

@@ -147,8 +147,8 @@ def test_an_operators_jumps_are_seen_without_bounds(f, truth):
 
 
 def test_doubles_may_overflow_or_have_no_value_between_the_nodes():
-    with pytest.raises(mq.ConvergenceError, match="0 digits"):
-        integral(np.exp, np.diag([0, 1, 700, 720]), [1, 1, 1e-100, 0], "float64")
+    result = integral(np.exp, np.diag([0, 1, 700, 720]), [1, 1, 1e-100, 0], "float64")
+    assert error(result.value, precisely(lambda: exp(700) * mpf(1e-100) ** 2)) < 1e-13
     points = np.concatenate([np.linspace(-3, -2, 50), np.linspace(2, 3, 50)])
     result = integral(lambda x: np.sqrt(x * x - 1), np.diag(points), np.ones(100), "float64")
     assert error(result.value, np.sqrt(points**2 - 1).sum()) < 1e-13

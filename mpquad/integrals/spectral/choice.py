@@ -29,7 +29,12 @@ def evaluated(subspace: Subspace, forms: Sequence[Form], goal: Goal) -> tuple[li
     evaluations = 0
     with working(ROUGH_BITS):
         for stage in _stages(subspace, goal):
-            outcomes = searched(subspace, forms, goal, stage)
+            try:
+                outcomes = searched(subspace, forms, goal, stage)
+            except ConvergenceError:  # text that changes too quickly for an outline may still have a series
+                if stage.most_work == math.inf:
+                    raise
+                continue
             evaluations += stage.method.evaluations
             if not any(outcome.trouble for outcome in outcomes):
                 break

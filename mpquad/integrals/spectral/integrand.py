@@ -17,7 +17,7 @@ from mpquad.errors import EvaluationError, PrecisionError, quoted
 from mpquad.formulas.values.constants import Finite, ball_of, compare
 from mpquad.formulas.values.evaluation import is_real
 from mpquad.inputs.functions import Function
-from mpquad.krylov.matrix import Interval
+from mpquad.krylov.matrix import Interval, with_width
 from mpquad.meshes.covers.outline import outline
 from mpquad.meshes.panels import Edge
 from mpquad.tuning import GUARD_BITS, Forms
@@ -41,8 +41,8 @@ class Integrand:
 
     @cached_property
     def _outline(self) -> list[Edge]:
-        (low, high), node = self.interval, self._function.expression
-        margin = (high - low) / 2**GUARD_BITS if high > low else 1  # so that a break at an end is inside
+        (low, high), node = with_width(self.interval), self._function.expression
+        margin = (high - low) / 2**GUARD_BITS  # so that a break at an end is inside
         return outline(node, [Edge(low - margin), Edge(high + margin)])[1:-1] if node else []
 
     @cached_property

@@ -79,7 +79,6 @@ class Rules:
             blurs.append(least_share * magnitude(value))
             if not self.are_exact and (radau := self._radau(end, side)):
                 errors.append(gap_between(radau, gauss))
-                blurs.append(uncertainty(radau.value))
         for x, height in self._probes(gauss):
             errors.append(Magnitude.ZERO if self.are_exact else self._share_at(x) * height)
             near = sum((w for node, w in zip(gauss.nodes, gauss.weights) if node.overlaps(x)), arb(0))
@@ -133,11 +132,13 @@ class Rules:
         """Some points are known to be among the nodes."""
         unit, noise = real_ball(self._subspace.matrix.unit), self.process.noise
         centres, roots = nodes_and_roots(alpha, beta, self._bits)
-        nodes = objects(arb(centre, noise) * unit for centre in centres)
-        values, known = self._integrand.around(centres * unit, noise * unit, self._bits), list[Fraction]()
+        radius = noise * real_ball(max(map(abs, self._integrand.interval)) or self._subspace.matrix.unit)
+        centres = centres * unit
+        nodes = objects(arb(centre, radius.upper()) for centre in centres)
+        values, known = self._integrand.around(centres, radius, self._bits), list[Fraction]()
         for point in among:
             distances = magnitudes(nodes - real_ball(point))
-            if np.count_nonzero(distances < magnitude(noise * unit) << Forms.SPARE_BITS) != 1:
+            if np.count_nonzero(distances < magnitude(radius) << Forms.SPARE_BITS) != 1:
                 continue
             if (value := self._integrand.at(point)).is_finite():
                 values[distances.log2.argmin()], known = value, [*known, point]
@@ -150,27 +151,19 @@ class Rules:
                 raise self._integrand.singular(f"is not finite at x = {place(nodes[failed][0])}")
             values[failed] = arb(0)
             lost = magnitudes(weights[failed]).total() * magnitudes(values).largest()
-        blur = (magnitudes(2 * roots + noise) * magnitudes(values)).total() + _mixing(
-            centres, roots, values, noise
-        )
-        return Sum(
-            nodes,
-            weights,
-            values,
-            widened(weights.dot(values), (blur * magnitude(noise)).ball()),
-            known,
-            lost,
-        )
+        blur = (magnitudes(2 * roots + noise) * magnitudes(values)).total() * magnitude(noise)
+        blur += _mixing(centres, roots, values, radius) * magnitude(radius)
+        return Sum(nodes, weights, values, widened(weights.dot(values), blur.ball()), known, lost)
 
 
-def _mixing(nodes: Array, roots: Array, values: Array, noise: arb) -> Magnitude:
+def _mixing(nodes: Array, roots: Array, values: Array, radius: arb) -> Magnitude:
     """The norm of r[i] r[j] (f[i] - f[j]) / (x[i] - x[j]), from the pairs that are 1, 2, 4, ... apart.
 
     A change of the matrix moves the sum by that much, since it moves weight between nodes that are close.
     """
     squares, sizes, apart = [], magnitudes(roots), 1
     while apart < len(nodes):
-        gaps = magnitudes(nodes[apart:] - nodes[:-apart]).at_least(magnitude(noise))
+        gaps = magnitudes(nodes[apart:] - nodes[:-apart]).at_least(magnitude(radius))
         slopes = magnitudes(values[apart:] - values[:-apart]) / gaps
         terms = Magnitudes(sizes.log2[apart:] + sizes.log2[:-apart]) * slopes
         squares.append((terms**2).total() * magnitude(apart))

@@ -1,6 +1,7 @@
 """Raise the bits of a method until each u* f(A) v is right relatively, or is taken to be 0."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,7 +86,7 @@ class _Search:
         if not isinstance(subspace.matrix, Explicit):
             self._most_bits, self._limit = FLOAT_BITS, "give the matrix by its entries, or narrower bounds"
         elif goal.has_coarse_function:
-            self._most_bits, self._limit = 2 * ROUGH_BITS, "give the function as text"
+            self._most_bits, self._limit = sys.float_info.max_exp, "give the function as text"
 
     def take(self, attempt: Attempt, bits: int) -> int:
         """Set the outcome. Gives the bits to try next, or 0 if there is no use in more."""
@@ -93,6 +94,8 @@ class _Search:
         self.outcome, self._bits = self._outcome(attempt), bits
         right, error = self.outcome.right_bits, self.outcome.error
         if error <= goal.floor or right >= goal.wanted + 1:
+            return 0
+        if self._is_zero_in_doubles():
             return 0
         if not right > 1 and self._shortest_walk == math.inf:
             self.outcome = Outcome.within(arb(0), self.outcome.size, self._method.is_proved)
@@ -107,7 +110,7 @@ class _Search:
             following = min(following, bits + error.bits_above(goal.floor))
         following = min(Forms.SPARE_BITS * (math.ceil(following / Forms.SPARE_BITS) + 1), self._most_bits)
         work = self._method.work(following)
-        is_tie = is_stalled and not attempt.trouble and bits >= self._tie_bits(attempt)
+        is_tie = is_stalled and not (attempt.trouble or self._limit) and bits >= self._tie_bits(attempt)
         is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK
         is_end = is_tie or is_long or work >= self._most_work or following == bits or bool(attempt.trouble)
         if self._is_fair(is_end, work):
@@ -116,7 +119,7 @@ class _Search:
             return following
         if attempt.doubt and self._is_last and not (attempt.trouble or self._limit):
             raise EvaluationError(attempt.doubt)
-        if attempt.trouble or not (self.outcome.value.is_zero() and (is_tie or self._is_zero_in_doubles())):
+        if attempt.trouble or not (self.outcome.value.is_zero() and is_tie):
             self.outcome = replace(self.outcome, trouble=attempt.trouble or self._shortfall(attempt))
         return 0
 
@@ -140,7 +143,8 @@ class _Search:
 
     def _is_zero_in_doubles(self) -> bool:
         """As with other measures. Off the diagonal, values that are far below the rounding are the rule."""
-        is_small = self.outcome.error <= self.outcome.size >> Coarse.LEAST_INTEGRAL_BITS
+        outcome = self.outcome
+        is_small = outcome.value.is_zero() and outcome.error <= outcome.size >> Coarse.LEAST_INTEGRAL_BITS
         return self._is_last and bool(self._limit) and is_small and len(self._form.shares) == 1
 
     def _shortfall(self, attempt: Attempt) -> str:

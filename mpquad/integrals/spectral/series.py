@@ -7,7 +7,6 @@ So u* f(A) u is within that much of u* p(A) u, for |u| <= 1; and that is a sum o
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import acb, arb, fmpq
@@ -22,7 +21,7 @@ from mpquad.formulas.bounds.boxes import on_box
 from mpquad.formulas.tree import Node
 from mpquad.formulas.values.evaluation import in_balls
 from mpquad.integrals.spectral.attempt import Attempt, octaves_of
-from mpquad.krylov.matrix import Interval
+from mpquad.krylov.matrix import Interval, with_width
 from mpquad.krylov.processes import Subspace
 from mpquad.krylov.spaces import step_work
 from mpquad.limits import MAX_CHEBYSHEV_STEPS
@@ -49,10 +48,7 @@ class Expansion:
 
     @classmethod
     def on(cls, node: Node, interval: Interval) -> "Expansion":
-        """A single point is widened."""
-        low, high = interval
-        margin = min(abs(low) or Fraction(1), Fraction(1)) / 2**20 if low == high else 0
-        return cls(node, (low - margin, high + margin))
+        return cls(node, with_width(interval))
 
     def degree(self, bits: float, size: Magnitude | None = None) -> float:
         """One that is enough for so many bits of f's size; infinite if f is not known to be analytic."""

@@ -53,12 +53,11 @@ def test_a_part_far_below_the_precision_gets_its_node():
 @pytest.mark.parametrize("m", [1, 3])
 def test_a_node_that_is_almost_zero_is_right_relatively(m):
     points = [k + Fraction(1, 10**200) for k in range(-2, 3)]
-    for measure in mq.SpectralMeasure(np.diag(points), [1] * 5), mq.DiscreteMeasure(points):
+    spectral = mq.SpectralMeasure(np.diag(points), [1] * 5)
+    for measure in spectral, spectral + spectral, mq.DiscreteMeasure(points):
         assert str(mq.gauss(measure, m).nodes[m // 2]) == "1.0e-200"
-    assert (
-        str(mq.gauss(mq.SpectralMeasure(np.diag([-1, 2.0**-200, 1, 2]), [1] * 4), 4, 5).nodes[1])
-        == "6.223e-61"
-    )
+    uneven = mq.SpectralMeasure(np.diag([-1, 2.0**-200, 1, 2]), [1] * 4)
+    assert str(mq.gauss(uneven, 4, 5).nodes[1]) == "6.223e-61"
 
 
 def test_an_eigenvector_at_an_end_of_the_support():

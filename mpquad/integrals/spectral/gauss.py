@@ -66,6 +66,7 @@ class ByGauss:
                 if (is_settled := error <= max(target, rounding << 2)) or is_last:
                     break
                 m, before = min(math.ceil(m * Forms.GROWTH) + 2, most), found
+            error = error if rules.are_exact else max(error, target)  # rules may agree by chance
             value = widened(found.value.mid(), (error + rounding).ball()) * rules.process.mass
             trouble = "" if is_settled or rules.are_exact else self._trouble(m, bits)
             size_of_f = found.size * magnitude(rules.process.mass)

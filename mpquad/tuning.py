@@ -306,7 +306,7 @@ class Krylov:
     """How is a matrix held, and how hard are the ends of its spectrum looked for?"""
 
     DENSE_SHARE = 1 / 8  # with more entries, BLAS is quicker than compressed rows
-    MOST_FACTORED_ROWS = 2500  # two eigenvalues and two factorisations then take a few seconds
+    MOST_FACTORED_ROWS = 2500  # the eigenvalues and two factorisations then take a few seconds
     MOST_EXACT_SUMS = 10**6  # entries that are fractions; their discs take a second
     POWER_STEPS, LEAST_GAIN = 30, 0.03  # about as many as exp(A) takes; and a share that saves it no step
     INVERSE_STEPS = 5000  # of conjugate gradients; a series would need more than the limit allows
@@ -332,6 +332,10 @@ class Forms:
     LONGER_AN_EFFORT = 20  # nor one so many times as long with a solve or a factorisation
     FEWER_STEPS = 16  # Gauss rules get this part of a long proof's steps, so that little is lost if they fail
     SAMPLES, SAMPLES_AT_AN_END = 48, 10  # of f, for where it is large; the latter approach it by quarters
+    GAPS, GAP_WIDTH = (
+        2,
+        4,
+    )  # the widest, if so many times the spacing beside them, are searched for a callable
     BOXES = 400  # for an ellipse; one that passes close by a singular point takes some dozens
     FIRST_STEPS, GROWTH = 6, 1.3  # of the Gauss rules; the last but one must be right too
     ENTRIES_A_BLOCK, LEAST_COLUMNS = (

@@ -40,6 +40,13 @@ class Parser(argparse.ArgumentParser):
             **settings,
         )
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Before Python 3.12, argparse loses an optional function that stands behind an option."""
+        options, rest = super().parse_known_args(args, namespace)
+        if rest and getattr(options, "function", "") is None and not rest[0].startswith("-"):
+            options.function = rest.pop(0)
+        return options, rest
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {' '.join(message.split())} (see {self.prog} --help)\n")
 
@@ -190,11 +197,7 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
     ]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    options, rest = parser.parse_known_args(words)
-    if rest and getattr(options, "function", "") is None and not rest[0].startswith("-"):
-        options.function = rest.pop(0)  # before Python 3.12, argparse loses it behind an option
-    if rest:
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options = parser.parse_args(words)
     if getattr(options, "columns", ()) and not (
         options.moments or options.recurrence or options.discrete or options.table
     ):

@@ -22,12 +22,23 @@ from mpquad.custom.images import Image, normalising, product, share_of
 from mpquad.custom.weight import weight_model
 from mpquad.errors import PrecisionError, UnavailableError
 from mpquad.formulas.algebra.calculus import fraction_of, polynomial
+from mpquad.formulas.bounds.zeros import known_zeros
 from mpquad.formulas.functions.library import comparison
 from mpquad.formulas.tree import Node, X, call, combine
-from mpquad.formulas.values.constants import Exact, as_node, ball_lift, compare, from_node, mpfr_of, mpq_of
+from mpquad.formulas.values.constants import (
+    Constant,
+    Exact,
+    as_node,
+    ball_lift,
+    compare,
+    from_node,
+    mpfr_of,
+    mpq_of,
+)
 from mpquad.inputs.derived import product_of
 from mpquad.inputs.text import Formula
 from mpquad.measures.model import Coefficients, Density, Lattice, Lift, Model, Spectral
+from mpquad.rules.matrices import Matrix, position
 from mpquad.tuning import GUARD_BITS, Raising, Ties
 
 _ORDER = cmp_to_key(compare)
@@ -209,6 +220,15 @@ class TimesPolynomial(_Combined):
     @property
     def most_degree(self) -> float:
         return self._base.most_degree - len(self._factor) + 1
+
+    def points_within(self, count: int) -> int | None:
+        zeros = [z for z in known_zeros(self._node) or () if isinstance(z, Fraction | Constant)]
+        if not (points := self._base.points_within(count + len(zeros))):
+            return None
+        shift, scale = map(as_node, self._base.frame)
+        places = (from_node((as_node(zero) - shift) / scale) for zero in zeros)
+        points -= sum(position(self._base, Matrix.of("gauss", points), t)[1] for t in places)
+        return points if 0 < points <= count else None
 
     def _run(self, degree: int, lift: Lift) -> tuple[Coefficients, RealScalar]:
         extra = len(self._factor) - 1

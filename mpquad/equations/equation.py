@@ -12,7 +12,7 @@ from mpquad.docstrings import documented
 from mpquad.equations.answers.answer import Origin
 from mpquad.equations.nonlinear.guesses import Guess
 from mpquad.equations.problem import Settings
-from mpquad.equations.reading import goal_options, read_certify, read_goal
+from mpquad.equations.reading import goal_options, newton_options, read_certify, read_goal
 from mpquad.equations.solution import Solution
 from mpquad.equations.system_solution import solutions
 from mpquad.equations.written.outputs import Outputs
@@ -249,10 +249,7 @@ class Equation(Shown, Stored):
         """
         options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
         self._starts(start, self._system)
-        options |= {
-            "start": start,
-            "max_iter": max_iter if max_iter is None else whole_number(max_iter, "max_iter"),
-        }
+        options |= newton_options(start, max_iter)
         sweep: mpquad.Sweep = named("run_sweep")(
             self, name, values, Equation.solve, options, executor, progress, follow
         )

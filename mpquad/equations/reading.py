@@ -66,3 +66,8 @@ def goal_options(
     if domain is not None:
         read_breaks(with_named(domain, params), "domain")
     return {"dps": dps, "tol": tol, "max_nodes": max_nodes, "domain": domain, "certify": certify}
+
+
+def newton_options(start: object, max_iter: int | None) -> Fields:
+    """Those that a sweep of a nonlinear equation adds."""
+    return {"start": start, "max_iter": max_iter if max_iter is None else whole_number(max_iter, "max_iter")}

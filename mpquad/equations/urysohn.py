@@ -14,7 +14,7 @@ from mpquad.equations.nonlinear.guesses import Guess
 from mpquad.equations.nonlinear.roots import find_root
 from mpquad.equations.problem import Posed, Problem, Settings
 from mpquad.equations.proving import with_proofs
-from mpquad.equations.reading import goal_options, read_certify, read_goal
+from mpquad.equations.reading import goal_options, newton_options, read_certify, read_goal
 from mpquad.equations.solution import Solution
 from mpquad.equations.system_solution import solutions
 from mpquad.inputs.parameters import Params, with_params
@@ -183,10 +183,7 @@ class Urysohn(Posed):
         options = goal_options(dps, tol, max_nodes, domain, certify, self.params)
         if start is not None:
             read_function(start, "start", params=self.params)
-        options |= {
-            "start": start,
-            "max_iter": max_iter if max_iter is None else whole_number(max_iter, "max_iter"),
-        }
+        options |= newton_options(start, max_iter)
         sweep: mpquad.Sweep = named("run_sweep")(
             self, name, values, Urysohn.solve, options, executor, progress, follow
         )

@@ -59,8 +59,8 @@ class Request:
         return self.over_domain(Domain.of(measure, breaks), wanted)
 
     def _over_spectrum(self, measure: Model, spectral: Spectral, wanted: int) -> tuple[Outcome, int]:
+        from mpquad.integrals.spectral.attempt import Goal
         from mpquad.integrals.spectral.choice import over_spectrum  # it loads SciPy's sparse matrices
-        from mpquad.integrals.spectral.search import Goal
 
         goal = Goal(self.function, self.precision, wanted, self.budget, self.certify, self.floor)
         outcome, spent = over_spectrum(spectral, goal)

@@ -44,12 +44,12 @@ def narrowed(matrix: Any, row_length: int, is_thorough: bool) -> tuple[float, fl
     with np.errstate(all="ignore"):
         if matrix.shape[0] <= Krylov.MOST_FACTORED_ROWS and (is_thorough or not sparse.issparse(matrix)):
             dense = matrix.toarray() if sparse.issparse(matrix) else matrix
-            return -_by_cholesky(-dense), _by_cholesky(dense)
+            values = np.linalg.eigvalsh(dense)  # LAPACK's search for a single one fails on clusters
+            return -_by_cholesky(-dense, -values[0]), _by_cholesky(dense, values[-1])
         centres, moduli = matrix.diagonal(), abs(matrix)
         upper = _by_scaled_discs(centres, moduli, row_length, is_thorough)
-        return -(
-            _by_scaled_discs(-centres, moduli, row_length, is_thorough) if centres.any() else upper
-        ), upper
+        lower = _by_scaled_discs(-centres, moduli, row_length, is_thorough) if centres.any() else upper
+        return -lower, upper
 
 
 def estimated(times: Callable[[Array], Array], start: Array) -> tuple[float, float]:
@@ -67,14 +67,14 @@ def estimated(times: Callable[[Array], Array], start: Array) -> tuple[float, flo
     return low - margin, high + margin
 
 
-def _by_cholesky(matrix: Array) -> float:
+def _by_cholesky(matrix: Array, guess: float) -> float:
     """An upper end. If H = s I - A can be factored, H + E is positive with |E| <= (n + 2) ε trace H.
 
     That is Demmel's bound: Higham's Theorem 10.3, with | |R*| |R| | <= trace R* R.
     """
     n, norm = len(matrix), np.abs(matrix).sum(axis=1).max()
     margin = 2 * (n + 4) * _EPSILON * norm + _UNDERFLOW
-    shift = linalg.eigvalsh(matrix, subset_by_index=(n - 1, n - 1))[0] + margin
+    shift = guess + margin
     shifted = shift * np.eye(n) - matrix
     try:
         linalg.cholesky(shifted)

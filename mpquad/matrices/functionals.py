@@ -19,8 +19,9 @@ from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import each_of, takes_executor
 from mpquad.integrals.integration import Integral, default_budget, integral_from, wanted_bits
 from mpquad.integrals.methods import obstacle_to_proof
+from mpquad.integrals.spectral.attempt import Goal
 from mpquad.integrals.spectral.choice import evaluated, expansion_for
-from mpquad.integrals.spectral.search import Form, Goal
+from mpquad.integrals.spectral.search import Form
 from mpquad.krylov.entries import Entries
 from mpquad.krylov.matrix import Interval, Matrix
 from mpquad.krylov.processes import Subspace

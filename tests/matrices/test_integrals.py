@@ -12,6 +12,7 @@ from graphs import cycle, hermitian, laplacian, network, operator, second_differ
 from hypothesis import given, strategies as st
 from mpmath import besseli, exp, mpf
 from scipy import linalg
+from scipy.special import expit
 
 import mpquad as mq
 from mpquad.krylov.spaces import InDigits
@@ -169,6 +170,7 @@ def test_lost_orthogonality_costs_no_digits():
         ("1/x", linalg.invhilbert(12, exact=True), unit(12, 11), lambda: mpf(1) / 23),
         ("1/x", [[Fraction(1, i + j + 1) for i in range(20)] for j in range(20)], [1] * 20, lambda: 400),
         ("sign(x)", laplacian(cycle(12)), unit(12, 0), lambda: mpf(11) / 12),
+        ("1-sign(x)^2", cycle(60), unit(60, 0), lambda: mpf(1) / 30),
         ("sign(x)^2", cycle(12), unit(12, 0), lambda: mpf(5) / 6),
         ("sqrt(x)", laplacian(cycle(12)), unit(12, 0), lambda: mpmath.cot(mpmath.pi / 24) / 6),
         ("x*log(x)", laplacian(cycle(3)), unit(3, 0), lambda: 2 * mpmath.log(3)),
@@ -209,6 +211,11 @@ def test_removable_singularities_amid_the_spectrum():
 def test_a_function_that_is_singular_on_the_spectrum_is_refused(f, matrix, dps):
     with pytest.raises(mq.EvaluationError, match="singular on the spectrum"):
         integral(f, matrix, unit(matrix.shape[0], 0), dps)
+
+
+def test_a_jump_that_cannot_be_decided_is_not_taken_for_zero():
+    with pytest.raises(mq.ConvergenceError, match="jump or a pole"):
+        integral("1-sign(x^2-2)^2", cycle(8), unit(8, 0), 10)
 
 
 def test_a_kink_amid_a_dense_spectrum_needs_a_tolerance(monkeypatch):
@@ -272,6 +279,36 @@ def test_measures_built_from_it(f):
     )
 
 
+@pytest.mark.parametrize(("f", "truth"), [("1/x", Fraction(2, 3)), (lambda x: 1 / x**2, Fraction(5, 9))])
+def test_a_factor_removes_the_eigenvalue_at_a_pole(f, truth):
+    measure = mq.SpectralMeasure([[1, -1, 0], [-1, 2, -1], [0, -1, 1]], [1, 0, 0]).times("x")
+    assert error(mq.integrate(f, measure, 15).value, truth) < 1e-14
+
+
+@pytest.mark.parametrize("n", [8, 13, 21])
+def test_a_repeated_extreme_eigenvalue(n):
+    result = integral("log(x)", np.eye(n) + 1, unit(n, 0), 20)
+    assert result.certified and error(result.value, precisely(lambda: mpmath.log(n + 1) / n)) < 1e-19
+
+
+@pytest.mark.parametrize(
+    ("f", "truth"), [(lambda x: expit(100 * (98.5 - x)), 99), (lambda x: np.minimum(x, 98.5), 5048)]
+)
+def test_a_callable_that_changes_at_the_edge_of_a_band(f, truth):
+    assert error(integral(f, np.diag([*range(100), 1000]), np.ones(101), "float64").value, truth) < 1e-13
+
+
+def test_the_error_under_a_loose_tolerance_is_honest():
+    result = integral("exp(-100*abs(x-1/3))", np.diag([0, 1, 2]), [0, 1, 1], 30, tol="1e-3")
+    truth = precisely(lambda: exp(-mpf(200) / 3) + exp(-mpf(500) / 3))
+    assert error(result.value, truth, absolute=True) <= result.error
+
+
+@pytest.mark.parametrize(("f", "dps"), [(np.expm1, "float64"), (abs, 15)])
+def test_an_isolated_node(f, dps):
+    assert mq.diagonal(f, [[0, 1, 0], [1, 0, 0], [0, 0, 0]], dps).values[2] == 0
+
+
 def test_as_one_of_several_variables():
     region = {"x": mq.SpectralMeasure(cycle(4), unit(4, 0)), "y": (0, 1)}
     truth = precisely(lambda: (1 + mpmath.cosh(2)) / 2 * (exp(1) - 1))
@@ -315,6 +352,8 @@ def test_entries_that_no_walk_reaches_are_exactly_zero(f, matrix, column):
 def test_an_entry_without_a_right_digit_says_so():
     with pytest.warns(mq.MpquadWarning, match="no digit"):
         assert mq.bilinear("exp(x)", [[1, 2], [2, 1]], [1, 1], [1, -1]).error < mpf("1e-400")
+    with pytest.warns(mq.MpquadWarning, match="no digit"):
+        assert mq.bilinear("sign(x)", [[2, 1], [1, 2]], [1, 0], [0, 1], 15).value == 0
     u, v = unit(1000, 0), unit(1000, 30)
     with pytest.raises(mq.ConvergenceError, match="0 digits"):
         mq.bilinear("exp(x)", operator(cycle(1000)), u, v, "float64")

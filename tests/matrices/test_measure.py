@@ -85,7 +85,10 @@ def test_the_process_ends_with_the_eigenspaces(given_as):
 
 def test_rules_of_measures_that_are_built_from_few_eigenvalues():
     one, same = mq.SpectralMeasure([[2, 1], [1, 2]], [3, 1]), mq.DiscreteMeasure([1, 3], [2, 8])
-    for build, m in (lambda own: own + mq.Legendre(), 5), (lambda own: own.times("x^2+1"), 2):
+    for build, m in (
+        (lambda own: own.times("x-1") + mq.Legendre(), 5),
+        (lambda own: own.times("x^2+1").normalized().times("5-x"), 2),
+    ):
         assert worst(mq.gauss(build(one), m).nodes, mq.gauss(build(same), m).nodes) < 1e-49
     assert mq.gauss(one + one.affine(1), 4).nodes == (1, 2, 3, 4)
     with pytest.raises(mq.PrecisionError, match="too few points"):

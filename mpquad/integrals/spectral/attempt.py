@@ -1,17 +1,39 @@
-"""What a method gives for a number of bits."""
+"""What is asked of a method, and what it gives for a number of bits."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes
+from mpquad.arithmetic.precision import Precision
 from mpquad.arithmetic.types import Array
+from mpquad.formulas.values.constants import Finite
+from mpquad.inputs.functions import Function
+
+
+@dataclass(frozen=True)
+class Goal:
+    function: Function
+    precision: Precision
+    wanted: int
+    budget: int
+    certify: bool = False
+    floor: Magnitude = Magnitude.ZERO
+    """An absolute error that is enough."""
+    repeats: int = 1
+    """How often such work is done."""
+    zeros: tuple[Finite, ...] = ()
+    """Points whose mass a factor has removed, so that the function counts as 0 there."""
+
+    @property
+    def has_coarse_function(self) -> bool:
+        return self.precision.is_float and not self.function.takes_any_precision
 
 
 @dataclass(frozen=True)
 class Attempt:
     values: Array
     """A ball for each vector. The radii shrink about as the bits grow."""
-    degree: int
+    degree: float
     """Of the highest power of the matrix that has gone into them."""
     size: Magnitude = Magnitude.ZERO
     """About the largest form of |f|."""

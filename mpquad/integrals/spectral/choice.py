@@ -7,20 +7,22 @@ from dataclasses import replace
 from mpquad.arithmetic.magnitudes import magnitude
 from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, working
 from mpquad.errors import ConvergenceError, quoted
+from mpquad.formulas.bounds.zeros import known_zeros
 from mpquad.formulas.tree import ONE
 from mpquad.formulas.values.constants import as_node, ball_of
 from mpquad.inputs.derived import product_of, pulled_back
 from mpquad.inputs.text import Formula
 from mpquad.integrals.sampled.adaptive import Outcome
+from mpquad.integrals.spectral.attempt import Goal
 from mpquad.integrals.spectral.gauss import ByGauss
 from mpquad.integrals.spectral.integrand import Integrand
-from mpquad.integrals.spectral.search import Form, Goal, Stage, searched
+from mpquad.integrals.spectral.search import Form, Stage, searched
 from mpquad.integrals.spectral.series import BySeries, Expansion
 from mpquad.krylov.matrix import Explicit, Interval
 from mpquad.krylov.processes import Subspace
 from mpquad.limits import MAX_CHEBYSHEV_STEPS
 from mpquad.measures.model import IDENTITY, Spectral
-from mpquad.tuning import GUARD_BITS, Forms
+from mpquad.tuning import Forms
 
 
 def evaluated(subspace: Subspace, forms: Sequence[Form], goal: Goal) -> tuple[list[Outcome], int]:
@@ -49,10 +51,11 @@ def over_spectrum(spectral: Spectral, goal: Goal) -> tuple[Outcome, int]:
         function = product_of(
             [function, Formula(spectral.weight, function.role, str(spectral.weight))], function.role
         )
-    (term,), bits = spectral.subspace.vectors[0], goal.wanted + GUARD_BITS
+    (term,), bits = spectral.subspace.vectors[0], goal.precision.working_bits + goal.wanted
     with working(bits):
         factor = ball_of(spectral.factor)
-    own = replace(goal, function=function, floor=goal.floor / magnitude(factor))
+    zeros = tuple(known_zeros(spectral.weight) or ())
+    own = replace(goal, function=function, floor=goal.floor / magnitude(factor), zeros=zeros)
     form = Form([(0, 1)], 2 * term.exponent, term.entries, term.entries)
     (outcome,), evaluations = evaluated(spectral.subspace, [form], own)
     with working(bits):
@@ -63,7 +66,7 @@ def _stages(subspace: Subspace, goal: Goal) -> Iterator[Stage]:
     """A proof, unless an estimate is much quicker."""
 
     def gauss(interval: Interval, most_steps: float = math.inf) -> ByGauss:
-        return ByGauss(subspace, Integrand(goal.function, interval, goal.precision, goal.budget), most_steps)
+        return ByGauss(subspace, Integrand(goal, interval), most_steps)
 
     if not (expansion := expansion_for(subspace, goal)):
         if goal.certify:

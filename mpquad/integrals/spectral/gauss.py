@@ -34,8 +34,9 @@ class ByGauss:
         return len(self._subspace.vectors) * (m * step_work(matrix, bits) + m * m * (15_000 + 30 * bits))
 
     def attempt(self, bits: int) -> Attempt:
+        self._most_taken = 0
         parts = [self._of_vector(bits, column) for column in range(len(self._subspace.vectors))]
-        self._steps_a_bit = max(part.degree for part in parts) / 2 / bits
+        self._steps_a_bit = self._most_taken / bits
         return Attempt(
             np.concatenate([part.values for part in parts]),
             min(part.degree for part in parts),
@@ -48,7 +49,7 @@ class ByGauss:
     def _of_vector(self, bits: int, column: int) -> Attempt:
         rules, size = Rules(self._subspace, column, self._integrand, bits), self._subspace.matrix.size
         if not rules.process.mass > 0:
-            return Attempt(objects([arb(0)]), 0)
+            return Attempt(objects([arb(0)]), math.inf)
         # Exact arithmetic would have ended long before these. More bits then help more than more steps.
         most = min((size + Forms.FIRST_STEPS) * (20 if bits <= FLOAT_BITS else 2), self._most_steps)
         m, before = min(max(Forms.FIRST_STEPS, int(self._steps_a_bit * bits / 2)), most // 2), None
@@ -69,10 +70,11 @@ class ByGauss:
             error = error if rules.are_exact else max(error, target)  # rules may agree by chance
             value = widened(found.value.mid(), (error + rounding).ball()) * rules.process.mass
             trouble = "" if is_settled or rules.are_exact else self._trouble(m, bits)
+            self._most_taken = max(self._most_taken, len(found.nodes))
             size_of_f = found.size * magnitude(rules.process.mass)
             return Attempt(
                 objects([value]),
-                2 * len(found.nodes),
+                math.inf if rules.are_exact else 2 * m,
                 size_of_f,
                 trouble=trouble,
                 doubt=self._doubt(found, rules.process.noise),

@@ -10,13 +10,14 @@ import numpy as np
 from flint import acb, arb
 
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, two_to
-from mpquad.arithmetic.precision import FLOAT_BITS, Precision, current_bits
+from mpquad.arithmetic.precision import FLOAT_BITS, current_bits
 from mpquad.arithmetic.scalars import NAN, as_balls, as_doubles, midpoints, objects
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.errors import EvaluationError, PrecisionError, quoted
+from mpquad.formulas.bounds.zeros import distinct
 from mpquad.formulas.values.constants import Finite, ball_of, compare
 from mpquad.formulas.values.evaluation import is_real
-from mpquad.inputs.functions import Function
+from mpquad.integrals.spectral.attempt import Goal
 from mpquad.krylov.matrix import Interval, with_width
 from mpquad.meshes.covers.outline import outline
 from mpquad.meshes.panels import Edge
@@ -24,10 +25,15 @@ from mpquad.tuning import GUARD_BITS, Forms
 
 
 class Integrand:
-    def __init__(self, function: Function, interval: Interval, precision: Precision, budget: int) -> None:
-        self._function, self.interval, self.budget, self.evaluations = function, interval, budget, 0
-        self._in_doubles = precision.is_float and not function.takes_any_precision
-        self._wanted_bits, self._examined_bits = precision.bits, 0
+    def __init__(self, goal: Goal, interval: Interval) -> None:
+        self._function, self.interval, self.budget, self.evaluations = goal.function, interval, goal.budget, 0
+        self._in_doubles, self._wanted_bits, self._examined_bits = (
+            goal.has_coarse_function,
+            goal.precision.bits,
+            0,
+        )
+        self._zeros = [x for x in goal.zeros if compare(interval[0], x) <= 0 <= compare(interval[1], x)]
+        self.is_text = goal.function.expression is not None
         self._known: dict[tuple[Finite, int], Ball] = {}
 
     @property
@@ -52,16 +58,18 @@ class Integrand:
         inner = [point for point in points if compare(low, point) < 0 < compare(high, point)]
         return [low, *inner, high] if inner else []
 
-    @property
+    @cached_property
     def breaks(self) -> list[Finite]:
-        return [cast(Finite, edge.point) for edge in self._outline if edge.is_suspect]
+        return distinct(
+            [*self._zeros, *(cast(Finite, edge.point) for edge in self._outline if edge.is_suspect)]
+        )
 
     @cached_property
     def samples(self) -> tuple[Array, Magnitudes]:
         """Points all over the interval, and the size of f there. It is 0 where f has no value."""
         near = 4.0 ** -np.arange(3, 3 + Forms.SAMPLES_AT_AN_END)
         even = (np.arange(Forms.SAMPLES) + 0.4142) / Forms.SAMPLES  # none of them is a simple number
-        low, high = map(ball_of, self.interval)
+        low, high = map(ball_of, with_width(self.interval))
         points = midpoints(low + (high - low) * as_balls(np.concatenate([near, even, 1 - near])))
         values = self._values(points)
         return points, Magnitudes.of(map(self._size, values))
@@ -90,6 +98,8 @@ class Integrand:
 
     def at(self, point: Finite) -> Ball:
         """Not finite if it has no value."""
+        if point in self._zeros:
+            return arb(0)
         if (key := (point, current_bits())) not in self._known:
             self._known[key] = NAN
             with suppress(PrecisionError):
@@ -99,7 +109,7 @@ class Integrand:
         return self._known[key]
 
     def jump(self, point: Finite) -> Magnitude:
-        """How much text changes within the working precision of the point."""
+        """How much it changes within the working precision of the point."""
         *others, above = self._beside(point)
         known = (own for own in (*others, self.at(point)) if own.is_finite())
         return max((magnitude(own - above) for own in known), default=Magnitude.INFINITE)

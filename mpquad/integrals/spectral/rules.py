@@ -6,6 +6,7 @@ no node does, Christoffel's function bounds the mass; so does the weight of a Ra
 
 import bisect
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -16,6 +17,7 @@ from flint import arb
 from mpquad.arithmetic.magnitudes import Magnitude, Magnitudes, magnitude, magnitudes, total, uncertainty
 from mpquad.arithmetic.scalars import brief, midpoints, objects, real_ball, to_fraction, widened
 from mpquad.arithmetic.types import Array, Ball
+from mpquad.errors import EvaluationError
 from mpquad.formulas.values.constants import ball_of
 from mpquad.inputs.functions import undefined
 from mpquad.integrals.spectral.integrand import Integrand
@@ -79,6 +81,9 @@ class Rules:
             blurs.append(least_share * magnitude(value))
             if not self.are_exact and (radau := self._radau(end, side)):
                 errors.append(gap_between(radau, gauss))
+        for point in () if self.are_exact or self._integrand.is_text else _beside_gaps(gauss.nodes):
+            with suppress(EvaluationError):  # a node of this rule may lie outside the interval
+                errors += [gap_between(radau, gauss)] if (radau := self._radau(point, 0)) else []
         for x, height in self._probes(gauss):
             errors.append(Magnitude.ZERO if self.are_exact else self._share_at(x) * height)
             near = sum((w for node, w in zip(gauss.nodes, gauss.weights) if node.overlaps(x)), arb(0))
@@ -94,7 +99,8 @@ class Rules:
         )
         for point in self._integrand.breaks:
             if point not in gauss.known:
-                yield ball_of(point), min(self._integrand.jump(point), largest + gauss.size)
+                jump = self._integrand.jump(point)
+                yield ball_of(point), min(jump, largest) if self._integrand.has_pole(point) else jump
         points, sizes = self._integrand.samples
         is_large = sizes > largest << 1
         yield from zip(points[is_large], sizes[is_large])
@@ -121,9 +127,9 @@ class Rules:
         return magnitude(1 / squares)
 
     def _radau(self, end: Fraction, side: int) -> Sum | None:
-        """None if a node has reached that end."""
+        """With the side 0 for a point inside. None if a node has reached it."""
         ratios = list(self._pivots(real_ball(end)))
-        if not all(side * ratio > 0 for ratio in ratios):
+        if side and not all(side * ratio > 0 for ratio in ratios):
             return None
         last = real_ball(end / self._subspace.matrix.unit) - self._beta[-1] ** 2 / ratios[-1]
         return self._sum([*self._alpha, last.mid()], self._beta, [end]) if abs(last) < 4 else None
@@ -154,6 +160,16 @@ class Rules:
         blur = (magnitudes(2 * roots + noise) * magnitudes(values)).total() * magnitude(noise)
         blur += _mixing(centres, roots, values, radius) * magnitude(radius)
         return Sum(nodes, weights, values, widened(weights.dot(values), blur.ball()), known, lost)
+
+
+def _beside_gaps(nodes: Array) -> Iterator[Fraction]:
+    """Points just beyond the bands at the widest gaps. A callable may change there, and no bound shows it."""
+    x = midpoints(nodes)
+    widths = x[1:] - x[:-1]
+    for k in np.argsort(-magnitudes(widths).log2)[: Forms.GAPS]:
+        for edge, side, inner in (k, 1, widths[max(k - 2, 0) : k]), (k + 1, -1, widths[k + 1 : k + 3]):
+            if len(inner) and Forms.GAP_WIDTH * (spacing := max(inner)) < widths[k]:
+                yield to_fraction(x[edge] + side * spacing)
 
 
 def _mixing(nodes: Array, roots: Array, values: Array, radius: arb) -> Magnitude:

@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 from flint import acb, arb
 
-from mpquad.arithmetic.magnitudes import Magnitude
-from mpquad.arithmetic.precision import FLOAT_BITS, ROUGH_BITS, Precision, digits_in, working
+from mpquad.arithmetic.magnitudes import Magnitude, magnitude
+from mpquad.arithmetic.precision import BITS_PER_DIGIT, FLOAT_BITS, ROUGH_BITS, working
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.errors import EvaluationError
 from mpquad.formulas.algebra.calculus import parity, polynomial
 from mpquad.formulas.values.evaluation import is_real
-from mpquad.inputs.functions import Function
 from mpquad.integrals.sampled.adaptive import Outcome
-from mpquad.integrals.spectral.attempt import Attempt, Method
+from mpquad.integrals.spectral.attempt import Attempt, Goal, Method
 from mpquad.krylov.entries import Entries
 from mpquad.krylov.exact import shortest_walks
 from mpquad.krylov.matrix import Explicit
@@ -39,23 +38,6 @@ class Form:
     def of(self, values: Array) -> Ball:
         terms = (values[k] * (acb(share) if share.imag else arb(share.real)) for k, share in self.shares)
         return sum(terms, arb(0)) * arb((1, self.exponent))
-
-
-@dataclass(frozen=True)
-class Goal:
-    function: Function
-    precision: Precision
-    wanted: int
-    budget: int
-    certify: bool = False
-    floor: Magnitude = Magnitude.ZERO
-    """An absolute error that is enough."""
-    repeats: int = 1
-    """How often such work is done."""
-
-    @property
-    def has_coarse_function(self) -> bool:
-        return self.precision.is_float and not self.function.takes_any_precision
 
 
 class Stage(NamedTuple):
@@ -81,7 +63,7 @@ class _Search:
         self._subspace, self._form, self._goal, self._method = subspace, form, goal, stage.method
         self._most_work, self._is_last = stage.most_work, stage.most_work == math.inf
         self.outcome, self._bits = Outcome(arb(0), Magnitude.INFINITE, Magnitude.ZERO), 0
-        self._bits_to_reach = math.inf
+        self._bits_to_reach, self._degree = math.inf, -1.0
         self._most_bits, self._limit = goal.wanted + Raising.MOST_MATRIX_BITS, ""
         if not isinstance(subspace.matrix, Explicit):
             self._most_bits, self._limit = FLOAT_BITS, "give the matrix by its entries, or narrower bounds"
@@ -90,7 +72,7 @@ class _Search:
 
     def take(self, attempt: Attempt, bits: int) -> int:
         """Set the outcome. Gives the bits to try next, or 0 if there is no use in more."""
-        before, added, goal = self.outcome.right_bits, bits - self._bits, self._goal
+        last, added, goal = self.outcome, bits - self._bits, self._goal
         self.outcome, self._bits = self._outcome(attempt), bits
         right, error = self.outcome.right_bits, self.outcome.error
         if error <= goal.floor or right >= goal.wanted + 1:
@@ -101,7 +83,7 @@ class _Search:
             self.outcome = Outcome.within(arb(0), self.outcome.size, self._method.is_proved)
             return 0
         # A root of a tiny eigenvalue gains one bit in two. At a jump, nothing is gained.
-        gain = min((right - before) / added, 1) if before > 1 else 1
+        gain = min((right - last.right_bits) / added, 1) if last.right_bits > 1 else 1
         is_stalled = not (right > 1 and gain > 1 / 8)
         following = (
             max(2 * bits, goal.wanted + ROUGH_BITS) if is_stalled else bits + (goal.wanted - right) / gain
@@ -119,8 +101,16 @@ class _Search:
             return following
         if attempt.doubt and self._is_last and not (attempt.trouble or self._limit):
             raise EvaluationError(attempt.doubt)
-        if attempt.trouble or not (self.outcome.value.is_zero() and is_tie):
-            self.outcome = replace(self.outcome, trouble=attempt.trouble or self._shortfall(attempt))
+        reach = magnitude(self.outcome.value) + error
+        is_narrowing = reach < magnitude(last.value) + last.error >> added / 8
+        is_exhausted = is_tie or (
+            self._is_last and goal.has_coarse_function and is_stalled and following == bits > FLOAT_BITS
+        )
+        if is_exhausted and is_narrowing:
+            self.outcome = replace(self.outcome, value=arb(0), error=reach)
+        else:
+            trouble = attempt.trouble or self._shortfall(attempt, is_narrowing)
+            self.outcome = replace(self.outcome, trouble=trouble)
         return 0
 
     def _outcome(self, attempt: Attempt) -> Outcome:
@@ -147,10 +137,14 @@ class _Search:
         is_small = outcome.value.is_zero() and outcome.error <= outcome.size >> Coarse.LEAST_INTEGRAL_BITS
         return self._is_last and bool(self._limit) and is_small and len(self._form.shares) == 1
 
-    def _shortfall(self, attempt: Attempt) -> str:
+    def _shortfall(self, attempt: Attempt, is_narrowing: bool) -> str:
+        if not (self._limit or is_narrowing):
+            return "more bits do not narrow it, as if the function had a jump or a pole at an eigenvalue"
         if not self._limit:
             return "it is so small beside the function's values that the search for it is too long; pass atol"
-        digits = digits_in(self.outcome.right_bits)
+        digits = (
+            int(max(self.outcome.right_bits - 1, 0) / BITS_PER_DIGIT) if self.outcome.error.is_finite else 0
+        )
         return f"work in doubles leaves {digits} digits of it; {self._limit}, or pass tol or atol" + (
             attempt.doubt and "; the function may also be singular on the spectrum"
         )
@@ -162,7 +156,8 @@ class _Search:
         entries all along that, and for the least values of f.
         """
         walk = 0 if attempt.doubt else self._shortest_walk
-        if attempt.degree >= walk:
+        has_ended, self._degree = attempt.degree == self._degree, attempt.degree  # as for a polynomial
+        if attempt.degree >= walk or has_ended:
             self._bits_to_reach = min(self._bits_to_reach, self._bits)
         depth = self._bits_to_reach + self._subspace.spread * max(walk, 1) + attempt.octaves
         return depth + self._goal.wanted + Ties.SUM_BITS

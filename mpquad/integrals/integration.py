@@ -27,6 +27,7 @@ from mpquad.errors import (
     warn,
 )
 from mpquad.formulas.values.constants import Exact, compare, show
+from mpquad.inputs.functions import Function
 from mpquad.inputs.numbers import (
     read_breaks,
     read_corners,
@@ -213,18 +214,21 @@ def integrate(
             raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
         where, method = _of_one_variable(request, over, points, params)
         outcome, evaluations = _to_either_tolerance(method, wanted, floor, certify)
-    if (
-        outcome.size.is_zero
-        and evaluations
-        and not (outcome.trouble or function.expression or (measure and not measure.density))
-    ):
-        warn(
-            f"the integrand is 0 at all {evaluations:,} samples; if it is not 0 everywhere, name "
-            f"the place in points, or give it as text"
+    is_sampled = not measure or measure.density or measure.spectral
+    if outcome.size.is_zero and evaluations and is_sampled and not outcome.trouble:
+        warn_of_zeros(
+            function, evaluations, "name the place in points, or " * (not measure or bool(measure.density))
         )
     description = f"{'principal value' if principal_value else 'integral'} of {function.label} over {where}"
     with working(precision.working_bits):
         return integral_from(outcome, evaluations, precision, description)
+
+
+def warn_of_zeros(function: Function, evaluations: int, advice: str = "") -> None:
+    if not function.expression:
+        warn(
+            f"{function.role} is 0 at all {evaluations:,} samples; if it is not 0 everywhere, {advice}give it as text"
+        )
 
 
 def default_budget(precision: Precision, has_several: bool = False) -> int:

@@ -17,7 +17,7 @@ from mpquad.inputs.numbers import read_tolerance
 from mpquad.inputs.parameters import Args, Params, with_params
 from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import each_of, takes_executor
-from mpquad.integrals.integration import Integral, default_budget, integral_from, wanted_bits
+from mpquad.integrals.integration import Integral, default_budget, integral_from, wanted_bits, warn_of_zeros
 from mpquad.integrals.methods import obstacle_to_proof
 from mpquad.integrals.spectral.attempt import Goal
 from mpquad.integrals.spectral.choice import evaluated, expansion_for
@@ -146,6 +146,8 @@ def bilinear(
         result = integral_from(
             outcome, evaluations, goal.precision, f"u* f(A) v for {_subject(goal, matrix)}"
         )
+    if outcome.size.is_zero:
+        warn_of_zeros(goal.function, evaluations)
     if result.value == 0 and result.error and atol is None:
         warn(f"u* f(A) v is within {brief(result.error, 2)} of 0, and has no digit that is right relatively")
     return result
@@ -202,6 +204,8 @@ def diagonal(
     with progress.shown():
         entries = [entry for block in each_of(work, blocks) for entry in block]
     values, errors = ([getattr(entry, name) for entry in entries] for name in ("value", "error"))
+    if not any(values) and not any(errors):
+        warn_of_zeros(goal.function, sum(entry.evaluations for entry in entries))
     as_array = np.array if goal.precision.is_float else objects
     balls = tuple(entry.enclosure for entry in entries if entry.enclosure is not None)
     description = f"diagonal of f(A) for {_subject(goal, matrix)}"

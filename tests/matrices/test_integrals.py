@@ -309,6 +309,13 @@ def test_an_isolated_node(f, dps):
     assert mq.diagonal(f, [[0, 1, 0], [1, 0, 0], [0, 0, 0]], dps).values[2] == 0
 
 
+def test_a_callable_that_is_zero_at_all_samples_gets_a_warning():
+    matrix, u = cycle(50), unit(50, 0)
+    for call in integral, lambda f, *_: mq.bilinear(f, matrix, u, u), lambda f, *_: mq.diagonal(f, cycle(4)):
+        with pytest.warns(mq.MpquadWarning, match="0 at all"):
+            call(lambda x: int(abs(3 * x - 1) < 1e-9), matrix, u)
+
+
 def test_as_one_of_several_variables():
     region = {"x": mq.SpectralMeasure(cycle(4), unit(4, 0)), "y": (0, 1)}
     truth = precisely(lambda: (1 + mpmath.cosh(2)) / 2 * (exp(1) - 1))

@@ -214,11 +214,14 @@ def integrate(
             raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
         where, method = _of_one_variable(request, over, points, params)
         outcome, evaluations = _to_either_tolerance(method, wanted, floor, certify)
-    is_sampled = not measure or measure.density or measure.spectral
-    if outcome.size.is_zero and evaluations and is_sampled and not outcome.trouble:
-        warn_of_zeros(
-            function, evaluations, "name the place in points, or " * (not measure or bool(measure.density))
-        )
+    has_points = not measure or bool(measure.density)
+    if (
+        outcome.size.is_zero
+        and evaluations
+        and not outcome.trouble
+        and (has_points or (measure and measure.spectral))
+    ):
+        warn_of_zeros(function, evaluations, "name the place in points, or " * has_points)
     description = f"{'principal value' if principal_value else 'integral'} of {function.label} over {where}"
     with working(precision.working_bits):
         return integral_from(outcome, evaluations, precision, description)
@@ -227,7 +230,8 @@ def integrate(
 def warn_of_zeros(function: Function, evaluations: int, advice: str = "") -> None:
     if not function.expression:
         warn(
-            f"{function.role} is 0 at all {evaluations:,} samples; if it is not 0 everywhere, {advice}give it as text"
+            f"{function.role} is 0 at all {evaluations:,} samples; if it is not 0 everywhere, "
+            f"{advice}give it as text"
         )
 
 

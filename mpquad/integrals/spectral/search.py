@@ -90,7 +90,8 @@ class _Search:
         )
         if gain == 1 and error.is_finite and not goal.floor.is_zero:
             following = min(following, bits + error.bits_above(goal.floor))
-        following = min(Forms.SPARE_BITS * (math.ceil(following / Forms.SPARE_BITS) + 1), self._most_bits)
+        most = FLOAT_BITS if bits < FLOAT_BITS else self._most_bits  # doubles get their chance
+        following = min(Forms.SPARE_BITS * (math.ceil(following / Forms.SPARE_BITS) + 1), most)
         work = self._method.work(following)
         is_tie = is_stalled and not (attempt.trouble or self._limit) and bits >= self._tie_bits(attempt)
         is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK

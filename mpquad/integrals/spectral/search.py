@@ -43,7 +43,7 @@ class Form:
 class Stage(NamedTuple):
     method: Method
     most_work: float = math.inf
-    """Of an attempt after the first. With a limit, another stage follows, so nothing is settled for."""
+    """Of an attempt beyond doubles. With a limit, another stage follows, so nothing is settled for."""
 
 
 def searched(subspace: Subspace, forms: Sequence[Form], goal: Goal, stage: Stage) -> list[Outcome]:
@@ -95,7 +95,8 @@ class _Search:
         work = self._method.work(following)
         is_tie = is_stalled and not (attempt.trouble or self._limit) and bits >= self._tie_bits(attempt)
         is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK
-        is_end = is_tie or is_long or work >= self._most_work or following == bits or bool(attempt.trouble)
+        is_costly = following > FLOAT_BITS and work >= self._most_work
+        is_end = is_tie or is_long or is_costly or following == bits or bool(attempt.trouble)
         if self._is_fair(is_end, work):
             return 0
         if not is_end:

@@ -1,13 +1,10 @@
 """Reading and writing users' files."""
 
-import bz2
 import codecs
-import gzip
 import io
 import os
 import re
 import shutil
-import zlib
 from pathlib import Path
 from typing import TypeAlias
 from uuid import uuid4
@@ -24,7 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_PACKERS = (b"\x1f\x8b", gzip.open), (b"BZh[1-9]1AY", bz2.open)
 
 
 def as_path(path: PathLike) -> Path:
@@ -40,11 +36,7 @@ def read_text(path: PathLike) -> str:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
-    try:
-        if unpack := next((own for mark, own in _PACKERS if re.match(mark, data)), None):
-            data = unpack(io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is not a text file, or is damaged") from None
+    data = _unpacked(path, data)
     if len(data) > MAX_FILE_BYTES:
         raise LimitError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
@@ -57,6 +49,27 @@ def read_text(path: PathLike) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is damaged")
     return text
+
+
+def _unpacked(path: PathLike, data: bytes) -> bytes:
+    """The modules are loaded for a packed file alone, since Python can be built without them."""
+    if data.startswith(b"\x1f\x8b"):
+        import gzip
+        import zlib
+
+        file: io.BufferedIOBase = gzip.GzipFile(fileobj=io.BytesIO(data))
+        faults: tuple[type[Exception], ...] = (OSError, EOFError, zlib.error)
+    elif re.match(b"BZh[1-9]1AY", data):
+        import bz2
+
+        file, faults = bz2.BZ2File(io.BytesIO(data)), (OSError, EOFError)
+    else:
+        return data
+    try:
+        with file:
+            return file.read(MAX_FILE_BYTES + 1)
+    except faults:
+        raise InputError(f"{path} is not a text file, or is damaged") from None
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:

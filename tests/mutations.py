@@ -111,7 +111,7 @@ MUTATIONS = {
         TO_TOLERANCE,
     ),
     "the ellipse's constant": ("meshes/covers/ellipses.py", "(4 * mass *", "(mass / 64 *", PROOFS),
-    "the ellipse's power": ("meshes/covers/ellipses.py", "** (2 * n - 1)", "** (2 * n + 9)", PROOFS),
+    "the ellipse's power": ("meshes/covers/ellipses.py", "** degree", "** (degree + 10)", PROOFS),
     "no remainder after parts": ("meshes/covers/wave_integrals.py", " + disc(left * damping)", "", PROOFS),
     "waves that never diverge": ("meshes/covers/wave_integrals.py", "slope)) >= 0", "slope)) > 0", PROOFS),
     "product: no row is near a line": (

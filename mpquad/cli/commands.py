@@ -1,7 +1,6 @@
 """The list of commands, and rule and integrate."""
 
 import argparse
-import json
 from collections.abc import Sequence
 
 import mpquad as mq
@@ -16,7 +15,7 @@ from mpquad.cli.options import (
     parameters,
     run,
 )
-from mpquad.cli.shared import chosen_over, draw, enclosure_of, listed, name_of, picture_of, plain
+from mpquad.cli.shared import chosen_over, draw, listed, name_of, picture_of, single_result
 from mpquad.errors import InputError
 
 _KINDS = "gauss anti_gauss star averaged weighted_averaged kronrod radau lobatto truncated_averaged"
@@ -206,11 +205,4 @@ def _integrate(options: argparse.Namespace) -> tuple[str, int]:
         certify=options.certify,
         principal_value=options.principal_value,
     )
-    document = {
-        "value": plain(result.value),
-        "error": plain(result.error),
-        "evaluations": result.evaluations,
-        "certified": result.certified,
-        "enclosure": enclosure_of(result.enclosure),
-    }
-    return json.dumps(document, indent=1) if options.json else str(result), 0
+    return single_result(result, options, evaluations=result.evaluations), 0

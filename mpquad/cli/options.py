@@ -88,14 +88,14 @@ def add_measure_options(parser: argparse.ArgumentParser) -> None:
             const=is_rounded,
             help=f"the decimals of --moments are {flag}",
         )
-    add_set_option(parser)
+    add_set_option(group)
     group.add_argument("--shift", metavar="A", help="move the measure by x -> A + B x")
     group.add_argument("--scale", metavar="B")
     group.add_argument("--times", metavar="TEXT", help="then multiply it by a function of x")
     group.add_argument("--normalized", action="store_true", help="scale the mass to 1")
 
 
-def add_set_option(parser: argparse.ArgumentParser) -> None:
+def add_set_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--set",
         action="append",

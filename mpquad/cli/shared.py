@@ -82,10 +82,11 @@ def enclosure_of(ball: "Ball | None") -> object:
     return None if ball is None else ball.str(max(ball.bits() // 3, 20))
 
 
-def single_result(result: "mq.Integral | mq.Determinant", options: argparse.Namespace) -> str:
+def single_result(result: "mq.Integral | mq.Determinant", options: argparse.Namespace, **more: int) -> str:
     document = {
         "value": plain(result.value),
         "error": plain(result.error),
+        **more,
         "certified": result.certified,
         "enclosure": enclosure_of(result.enclosure),
     }

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 from flint import arb
 
@@ -25,6 +26,8 @@ from mpquad.formulas.values.constants import (
 )
 from mpquad.inputs.derived import pulled_back
 from mpquad.measures.model import IDENTITY, Coefficients, Density, Lattice, Lift, Model, Pearson, Spectral
+
+Placed = TypeVar("Placed", Lattice, Spectral)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,17 +205,14 @@ class Image(Model):
 
     @property
     def lattice(self) -> Lattice | None:
-        base, shift, scale = self._base.lattice, as_node(self._shift), as_node(self._scale)
-        return base and replace(
-            base,
-            shift=_moved(base.shift, shift, scale),
-            scale=from_node(as_node(base.scale) * scale),
-            factor=product(product(base.factor, self._multiple), normalising(self)),
-        )
+        return self._placed(self._base.lattice)
 
     @property
     def spectral(self) -> Spectral | None:
-        base, shift, scale = self._base.spectral, as_node(self._shift), as_node(self._scale)
+        return self._placed(self._base.spectral)
+
+    def _placed(self, base: Placed | None) -> Placed | None:
+        shift, scale = as_node(self._shift), as_node(self._scale)
         return base and replace(
             base,
             shift=_moved(base.shift, shift, scale),

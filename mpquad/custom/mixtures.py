@@ -222,6 +222,8 @@ class TimesPolynomial(_Combined):
         return self._base.most_degree - len(self._factor) + 1
 
     def points_within(self, count: int) -> int | None:
+        if not self._has_matrix:  # spares the other measures a factorisation at each rule
+            return None
         zeros = [z for z in known_zeros(self._node) or () if isinstance(z, Fraction | Constant)]
         if not (points := self._base.points_within(count + len(zeros))):
             return None

@@ -41,7 +41,7 @@ from mpquad.inputs.reading import read_function, read_several
 from mpquad.inputs.spreading import takes_executor
 from mpquad.integrals.cubature.choice import over_region
 from mpquad.integrals.cubature.region import read_region
-from mpquad.integrals.methods import Request, obstacle_to_proof
+from mpquad.integrals.methods import Request, check_no_obstacle, obstacle_to_proof
 from mpquad.integrals.polygons import Polygon
 from mpquad.integrals.sampled.adaptive import Outcome
 from mpquad.integrals.sampled.parts import Part
@@ -210,8 +210,8 @@ def integrate(
         with shown():
             where, (outcome, evaluations) = region.label, over_region(request, region, wanted)
     else:
-        if certify and (obstacle := obstacle_to_proof(function, measure)):
-            raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
+        if certify:
+            check_no_obstacle(obstacle_to_proof(function, measure))
         where, method = _of_one_variable(request, over, points, params)
         outcome, evaluations = _to_either_tolerance(method, wanted, floor, certify)
     has_points = not measure or bool(measure.density)

@@ -9,6 +9,7 @@ from flint import arb
 
 from mpquad.arithmetic.magnitudes import Magnitude
 from mpquad.arithmetic.precision import ROUGH_BITS, Precision, digits_in, working
+from mpquad.errors import InputError
 from mpquad.formulas.values.constants import Constant, Exact, compare
 from mpquad.inputs.functions import Function
 from mpquad.inputs.text import Formula
@@ -145,6 +146,11 @@ def _is_coarse(measure: Model) -> bool:
     if measure.spectral:
         return bool(measure.spectral.subspace.matrix.obstacle_to_proof)
     return bool(measure.density and measure.density.is_coarse)
+
+
+def check_no_obstacle(obstacle: str) -> None:
+    if obstacle:
+        raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
 
 
 def obstacle_to_proof(function: Function, measure: Model | None) -> str:

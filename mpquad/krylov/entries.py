@@ -116,7 +116,8 @@ class Entries:
             known[v] if v in known else known.setdefault(v, lift(exact(v))) for v in self.values.tolist()
         )
 
-    def identity(self) -> bytes:
+    @cached_property
+    def digest(self) -> bytes:
         data = np.ascontiguousarray(self.values + 0.0) if self.are_doubles else None
         return hashlib.sha256(
             " ".join(map(str, self.values)).encode() if data is None else data.data

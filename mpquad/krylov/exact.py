@@ -32,7 +32,7 @@ class Residues:
 
     def __init__(self, matrix: Explicit, vector: Vector) -> None:
         # It depends on the entries, so that no kind of matrix is unlucky.
-        prime = self._prime = int(gmpy2.next_prime(2**30 + int.from_bytes(matrix.entries.identity()) % 2**29))
+        prime = self._prime = int(gmpy2.next_prime(2**30 + int.from_bytes(matrix.entries.digest) % 2**29))
         self._matrix, self._entries = matrix, matrix.entries.residues(prime)
         terms = (own.residues(prime) * (sign * pow(2, -k, prime)) % prime for own, k, sign in vector)
         start = np.asarray(sum(terms) % prime)

@@ -48,9 +48,8 @@ def read_market(path: PathLike) -> tuple[tuple[int, int], Array, Array, Array, A
     body, table = body if places else "\n".join(map(" ".join, zip(*[iter(body.split())] * parts))), None
     if _odd_line(body, [_PLACE] * places + [_SHORT] * parts):
         if odd := _odd_line(body, [_PLACE] * places + [_NUMBER] * parts):
-            wanted = ["a row", "a column"][:places] + [["a finite number", "two finite numbers"][parts - 1]][
-                :parts
-            ]
+            wanted = ["a row", "a column"] if places else []
+            wanted += {0: [], 1: ["a finite number"], 2: ["two finite numbers"]}[parts]
             raise InputError(f"{path}: the line {quoted(odd)} should hold {', '.join(wanted)}")
         body, table = _ranked(body.split(), places, parts)
     body = re.sub(r"\n\s+", "\n", body.strip())

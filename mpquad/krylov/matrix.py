@@ -123,7 +123,7 @@ class Explicit(Matrix):
     @cached_property
     def _identity(self) -> Hashable:
         places = (hashlib.sha256(part.astype(np.int64).data).digest() for part in (self.starts, self.columns))
-        return *places, self.entries.identity()
+        return *places, self.entries.digest
 
     def identity(self) -> Hashable:
         return self._identity

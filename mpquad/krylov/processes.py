@@ -91,7 +91,7 @@ class Lanczos:
             self.mass: arb = self._dot(start, start)
             start = space.scaled(start, self.mass.rsqrt()) if self.mass > 0 else start
         self._state: tuple[list[arb], list[arb], Array, Array] = [], [arb(0)], start, start
-        self.has_ended = not self.mass > 0
+        self._has_ended = not self.mass > 0
         """What is left of the last vector is noise."""
         self.is_complete = False
         """Exact arithmetic would have ended here too."""
@@ -100,7 +100,7 @@ class Lanczos:
         """So many entries of the diagonal and as many beside it, unless the process ends before."""
         space, (alpha, beta, previous, current) = self._space, self._state
         with working(space.ball_bits):
-            while len(alpha) < count and not self.has_ended:
+            while len(alpha) < count and not self._has_ended:
                 progress.report(f"step {len(alpha) + 1:,} of {count:,}")
                 rest = space.applied(current, (beta[-1], previous))
                 diagonal = self._dot(rest, current)
@@ -111,8 +111,12 @@ class Lanczos:
                 previous, current = current, rest if has_ended else space.scaled(rest, 1 / length)
                 alpha, beta = [*alpha, diagonal], [*beta, length]
                 state = alpha, beta, previous, current
-                self._state, self.has_ended, self.is_complete = state, has_ended, is_complete
+                self._state, self._has_ended, self.is_complete = state, has_ended, is_complete
         return alpha[:count], beta[1 : count + 1]
+
+    def ends_within(self, count: int) -> bool:
+        """Among the steps that have been taken."""
+        return self._has_ended and len(self._state[0]) <= count
 
     def _dot(self, x: Array, y: Array) -> arb:
         return cast(arb, self._space.dots(x, y, arb(0))[0].mid())
@@ -151,7 +155,7 @@ class Subspace:
         level = -(-bits // Krylov.BITS_A_LEVEL) * Krylov.BITS_A_LEVEL
         bits, most = (FLOAT_BITS, FLOAT_BITS) if bits <= FLOAT_BITS else (bits, max(most, level))
         known = (own for other, own in self._kept if other == kind and bits <= own <= most)
-        key = kind, min(known, default=min(level, most) if bits > 2 * FLOAT_BITS else bits)
+        key = kind, min(known, default=level if bits > 2 * FLOAT_BITS else bits)
         process = self._kept.pop(key, None) or start(key[1])
         self._kept = dict([*self._kept.items(), (key, process)][-Krylov.KEPT_PROCESSES :])
         return cast(T, process)

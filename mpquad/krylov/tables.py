@@ -130,7 +130,7 @@ def _parts(value: Any, role: str) -> tuple[object, object]:
     if is_sympy(value):
         import sympy
 
-        number_node(value, role)
+        number_node(value, role)  # refuses symbols and huge numbers before SymPy works on them
         binary = value.xreplace({own: sympy.Rational(own) for own in value.atoms(sympy.Float)})
         real, imaginary = (_held(read_real(part, role)) for part in binary.as_real_imag())
         return real, imaginary

@@ -6,19 +6,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mpquad import progress
+from mpquad.arithmetic.enclosures import WithEnclosures, value_rows
 from mpquad.arithmetic.magnitudes import Magnitude
 from mpquad.arithmetic.precision import ROUGH_BITS, Dps, Precision, working
-from mpquad.arithmetic.scalars import brief, objects, restored_ball, stored_ball, text_of
+from mpquad.arithmetic.scalars import brief, objects
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.display import Card, Shown, counted, shortened
 from mpquad.docstrings import documented
-from mpquad.errors import InputError, warn
+from mpquad.errors import warn
 from mpquad.inputs.numbers import read_tolerance
 from mpquad.inputs.parameters import Args, Params, with_params
 from mpquad.inputs.reading import read_function
 from mpquad.inputs.spreading import each_of, takes_executor
 from mpquad.integrals.integration import Integral, default_budget, integral_from, wanted_bits, warn_of_zeros
-from mpquad.integrals.methods import obstacle_to_proof
+from mpquad.integrals.methods import check_no_obstacle, obstacle_to_proof
 from mpquad.integrals.spectral.attempt import Goal
 from mpquad.integrals.spectral.choice import evaluated, expansion_for
 from mpquad.integrals.spectral.search import Form
@@ -28,12 +29,11 @@ from mpquad.krylov.processes import Subspace
 from mpquad.krylov.reading import outer, read_bounds, read_problem, term_of
 from mpquad.krylov.spaces import Term
 from mpquad.limits import MAX_DIAGONAL
-from mpquad.storage import Fields, Stored
 from mpquad.tuning import Forms
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Diagonal(Shown, Stored):
+class Diagonal(Shown, WithEnclosures):
     """The diagonal of a function of a matrix, as ``diagonal`` returns it.
 
     Parameters
@@ -67,26 +67,14 @@ class Diagonal(Shown, Stored):
         """Whether ``errors`` are proved."""
         return self.enclosures is not None
 
-    def _stored(self) -> Fields:
-        return {**vars(self), "enclosures": self.enclosures and tuple(map(stored_ball, self.enclosures))}
-
-    def _restore(self, fields: Fields) -> None:
-        stored = fields["enclosures"]
-        vars(self).update(fields, enclosures=stored and tuple(map(restored_ball, stored)))
-        self.__post_init__()
-
     def _card(self) -> Card:
         return diagonal_card(self, shortened(len(self.values)))
 
 
 def diagonal_card(result: Diagonal, shown: list[int | None], first: int = 0) -> Card:
     """The rows count from ``first``."""
-    rows = [
-        ["…"] * 3 if k is None else [str(k + first), text_of(result.values[k]), brief(result.errors[k], 2)]
-        for k in shown
-    ]
     facts = [("errors", "proved" if result.certified else "estimated")]
-    return Card(result.description, facts, ["row", "value", "error"], rows)
+    return Card(result.description, facts, ["row", "value", "error"], value_rows(result, shown, first))
 
 
 @documented
@@ -249,8 +237,8 @@ def _read_interval(bounds: object, params: Params) -> Interval | None:
 
 
 def _check_provable(goal: Goal, matrix: Matrix) -> None:
-    if goal.certify and (obstacle := obstacle_to_proof(goal.function, None) or matrix.obstacle_to_proof):
-        raise InputError(f"no proof is possible: {obstacle}; or leave out certify")
+    if goal.certify:
+        check_no_obstacle(obstacle_to_proof(goal.function, None) or matrix.obstacle_to_proof)
 
 
 def _subject(goal: Goal, matrix: Matrix) -> str:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable
 from contextlib import suppress
-from fractions import Fraction
 from functools import cached_property
 
 import gmpy2
@@ -13,6 +12,7 @@ from mpquad.arithmetic.magnitudes import two_to
 from mpquad.arithmetic.precision import ROUGH_BITS, Precision, current_bits, digits_in, working
 from mpquad.arithmetic.scalars import objects, to_mpfr
 from mpquad.custom.computed import Computed, disagreement, until_settled, whole_or_unknown, without_noise
+from mpquad.custom.images import normalising
 from mpquad.custom.moments import modified_chebyshev
 from mpquad.display import counted
 from mpquad.errors import InputError, LimitError, PrecisionError, UnavailableError
@@ -88,8 +88,7 @@ class _Spectrum(Computed):
 
     @property
     def spectral(self) -> Spectral:
-        mass = self.exact_mass() if self.is_normalized else Fraction(1)
-        return Spectral(self._subspace, factor=from_node(1 / as_node(mass)))
+        return Spectral(self._subspace, factor=normalising(self))
 
     @property
     def is_rational(self) -> bool:
@@ -101,11 +100,7 @@ class _Spectrum(Computed):
 
     @property
     def shape(self) -> Hashable:
-        return "spectral", self.matrix.identity(), self._vector_identity, self.bounds
-
-    @cached_property
-    def _vector_identity(self) -> Hashable:
-        return self.vector.identity()
+        return "spectral", self.matrix.identity(), self.vector.digest, self.bounds
 
     @property
     def is_symmetric(self) -> bool:
@@ -193,9 +188,7 @@ class _Spectrum(Computed):
     def _read(self, process: Lanczos, degree: int) -> Coefficients:
         """The last beta is 0 if the process has ended in noise too soon."""
         diagonal, beside = process.steps((degree + 1) // 2)
-        is_cut = (
-            process.has_ended and len(process.steps(len(diagonal) + 1)[0]) == len(diagonal) <= degree // 2
-        )
+        is_cut = process.ends_within(degree // 2)
         if is_cut and process.is_complete:
             raise self._ended(degree, len(diagonal))
         unit = mpfr_of(self.matrix.unit)

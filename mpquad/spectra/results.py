@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field
 
-from mpquad.arithmetic.enclosures import WithEnclosure
+from mpquad.arithmetic.enclosures import WithEnclosure, WithEnclosures, value_rows
 from mpquad.arithmetic.printed import RealResult, Result
-from mpquad.arithmetic.scalars import brief, restored_ball, stored_ball, text_of
+from mpquad.arithmetic.scalars import brief, text_of
 from mpquad.arithmetic.types import Array, Ball
 from mpquad.display import Card, Shown, shortened
 from mpquad.equations.solution import Solution, call_of, standing
-from mpquad.storage import Fields, Stored
+from mpquad.storage import Fields
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Eigenpairs(Shown, Stored):
+class Eigenpairs(Shown, WithEnclosures):
     """What ``Operator.eigenpairs`` returns.
 
     Parameters
@@ -53,25 +53,23 @@ class Eigenpairs(Shown, Stored):
     def _stored(self) -> Fields:
         if self.functions and self.functions[0].dps == "float64":  # each function would solve again
             return call_of(self.functions[0])
-        return {**vars(self), "enclosures": self.enclosures and tuple(map(stored_ball, self.enclosures))}
+        return super()._stored()
 
     def _restore(self, fields: Fields) -> None:
         if "subject" in fields:
             vars(self).update(vars(fields["subject"].eigenpairs(**fields["arguments"])))
         else:
-            stored = fields["enclosures"]
-            vars(self).update(fields, enclosures=stored and tuple(map(restored_ball, stored)))
-            self.values.flags.writeable = self.errors.flags.writeable = False
+            super()._restore(fields)
 
     def _card(self) -> Card:
         return eigenvalue_card(self, shortened(len(self.values)))
 
 
 def eigenvalue_card(pairs: Eigenpairs, shown: list[int | None]) -> Card:
-    values, errors = pairs.values, pairs.errors
-    rows = [["…"] * 3 if k is None else [str(k), text_of(values[k]), brief(errors[k], 2)] for k in shown]
     facts = [("errors", standing(pairs.certified, pairs.why_not_certified))]
-    return Card(f"eigenvalues of {pairs.description}", facts, ["k", "value", "error"], rows)
+    return Card(
+        f"eigenvalues of {pairs.description}", facts, ["k", "value", "error"], value_rows(pairs, shown)
+    )
 
 
 @dataclass(frozen=True, repr=False)

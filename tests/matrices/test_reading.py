@@ -1,5 +1,6 @@
 """Matrices in all their forms, in files, and on the command line."""
 
+import bz2
 import gzip
 import json
 from fractions import Fraction
@@ -179,8 +180,12 @@ def test_files_that_scipy_writes(tmp_path, as_sparse, symmetry, is_complex):
 def test_files_are_read_exactly(saved, text, total):
     assert 2 * mean(saved(BANNER + text)) == 2 * mean(str(saved(BANNER + text, "utf-16"))) == total
     path = saved(BANNER + text)
-    path.write_bytes(gzip.compress(path.read_bytes()))
-    assert 2 * mean(path) == total
+    for packer in gzip, bz2:
+        path.write_bytes(packed := packer.compress((BANNER + text).encode()))
+        assert 2 * mean(path) == total
+        path.write_bytes(packed[:-9])
+        with pytest.raises(mq.InputError, match="damaged"):
+            mean(path)
 
 
 @pytest.mark.parametrize(

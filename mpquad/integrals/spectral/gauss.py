@@ -34,9 +34,8 @@ class ByGauss:
         return len(self._subspace.vectors) * (m * step_work(matrix, bits) + m * m * (15_000 + 30 * bits))
 
     def attempt(self, bits: int) -> Attempt:
-        self._most_taken = 0
-        parts = [self._of_vector(bits, column) for column in range(len(self._subspace.vectors))]
-        self._steps_a_bit = self._most_taken / bits
+        parts, steps = zip(*(self._of_vector(bits, column) for column in range(len(self._subspace.vectors))))
+        self._steps_a_bit = max(steps) / bits
         return Attempt(
             np.concatenate([part.values for part in parts]),
             min(part.degree for part in parts),
@@ -46,10 +45,11 @@ class ByGauss:
             doubt=max(part.doubt for part in parts),
         )
 
-    def _of_vector(self, bits: int, column: int) -> Attempt:
+    def _of_vector(self, bits: int, column: int) -> tuple[Attempt, int]:
+        """With the steps that it took."""
         rules, size = Rules(self._subspace, column, self._integrand, bits), self._subspace.matrix.size
         if not rules.process.mass > 0:
-            return Attempt(objects([arb(0)]), math.inf)
+            return Attempt(objects([arb(0)]), math.inf), 0
         # Exact arithmetic would have ended long before these. More bits then help more than more steps.
         most = min((size + Forms.FIRST_STEPS) * (20 if bits <= FLOAT_BITS else 2), self._most_steps)
         m, before = min(max(Forms.FIRST_STEPS, int(self._steps_a_bit * bits / 2)), most // 2), None
@@ -70,15 +70,15 @@ class ByGauss:
             error = error if rules.are_exact else max(error, target)  # rules may agree by chance
             value = widened(found.value.mid(), (error + rounding).ball()) * rules.process.mass
             trouble = "" if is_settled or rules.are_exact else self._trouble(m, bits)
-            self._most_taken = max(self._most_taken, len(found.nodes))
             size_of_f = found.size * magnitude(rules.process.mass)
-            return Attempt(
+            attempt = Attempt(
                 objects([value]),
                 math.inf if rules.are_exact else 2 * m,
                 size_of_f,
                 trouble=trouble,
                 doubt=self._doubt(found, rules.process.noise),
             )
+        return attempt, len(found.nodes)
 
     def _trouble(self, m: int, bits: int) -> str:
         if self._integrand.is_spent:

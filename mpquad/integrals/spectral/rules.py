@@ -56,7 +56,7 @@ class Rules:
 
     def gauss(self, m: int) -> Sum:
         self._alpha, self._beta = self.process.steps(m)
-        self.are_exact = self.process.has_ended and len(self.process.steps(m + 1)[0]) <= m
+        self.are_exact = self.process.ends_within(m)
         atoms = []
         if (
             self.are_exact

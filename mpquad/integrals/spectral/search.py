@@ -85,13 +85,7 @@ class _Search:
         # A root of a tiny eigenvalue gains one bit in two. At a jump, nothing is gained.
         gain = min((right - last.right_bits) / added, 1) if last.right_bits > 1 else 1
         is_stalled = not (right > 1 and gain > 1 / 8)
-        following = (
-            max(2 * bits, goal.wanted + ROUGH_BITS) if is_stalled else bits + (goal.wanted - right) / gain
-        )
-        if gain == 1 and error.is_finite and not goal.floor.is_zero:
-            following = min(following, bits + error.bits_above(goal.floor))
-        most = FLOAT_BITS if bits < FLOAT_BITS else self._most_bits  # doubles get their chance
-        following = min(Forms.SPARE_BITS * (math.ceil(following / Forms.SPARE_BITS) + 1), most)
+        following = self._next_bits(gain, is_stalled)
         work = self._method.work(following)
         is_tie = is_stalled and not (attempt.trouble or self._limit) and bits >= self._tie_bits(attempt)
         is_long = is_stalled and bits > FLOAT_BITS and work > Forms.MOST_BLIND_WORK
@@ -114,6 +108,17 @@ class _Search:
             trouble = attempt.trouble or self._shortfall(attempt, is_narrowing)
             self.outcome = replace(self.outcome, trouble=trouble)
         return 0
+
+    def _next_bits(self, gain: float, is_stalled: bool) -> int:
+        bits, goal, error = self._bits, self._goal, self.outcome.error
+        if is_stalled:
+            needed: float = max(2 * bits, goal.wanted + ROUGH_BITS)
+        else:
+            needed = bits + (goal.wanted - self.outcome.right_bits) / gain
+        if gain == 1 and error.is_finite and not goal.floor.is_zero:
+            needed = min(needed, bits + error.bits_above(goal.floor))
+        most = FLOAT_BITS if bits < FLOAT_BITS else self._most_bits  # doubles get their chance
+        return min(Forms.SPARE_BITS * (math.ceil(needed / Forms.SPARE_BITS) + 1), most)
 
     def _outcome(self, attempt: Attempt) -> Outcome:
         ball, node = self._form.of(attempt.values), self._goal.function.expression

@@ -54,12 +54,10 @@ class Expansion:
         """One that is enough for so many bits of f's size; infinite if f is not known to be analytic."""
 
         def least() -> float:
-            error = (
-                size or min((magnitude(each.height) for each in ellipses), default=Magnitude.ONE)
-            ) >> bits
-            return min((_degree(each, error) for each in ellipses), default=math.inf)
+            ellipses = self._ellipses()
+            height = size or min((magnitude(each.height) for each in ellipses), default=Magnitude.ONE)
+            return min((_degree(each, height >> bits) for each in ellipses), default=math.inf)
 
-        ellipses = self._ellipses()
         return cached(("degree", self, bits, size), least, 0, 0)
 
     def polynomial(self, bits: int) -> _Polynomial | None:
@@ -85,7 +83,7 @@ class Expansion:
             coefficients[[0, -1]] /= 2
             if all(isinstance(value, arb) for value in values):
                 coefficients = objects(each.real for each in coefficients)
-            error = min(_error(each, count) for each in self._ellipses())
+            error = min(each.error_at(count, arb(1)) for each in self._ellipses())
             # A loose M has cost values of f. It need not cost steps with the matrix.
             while count and magnitude(more := error + coefficients[count].abs_upper()) < size >> bits:
                 error, count = more.upper(), count - 1
@@ -115,10 +113,6 @@ class Expansion:
                     break
                 found.append(ellipse)
         return found
-
-
-def _error(ellipse: Ellipse, degree: int) -> arb:
-    return (4 * ellipse.height / arb(ellipse.rho) ** degree / (arb(ellipse.rho) - 1)).upper()
 
 
 def _degree(ellipse: Ellipse, error: Magnitude) -> float:

@@ -33,7 +33,11 @@ class Ellipse:
 
     def error(self, n: int, mass: arb) -> arb:
         """Of a Gauss rule with n nodes."""
-        return (4 * mass * self.height / arb(self.rho) ** (2 * n - 1) / (arb(self.rho) - 1)).abs_upper()
+        return self.error_at(2 * n - 1, mass)
+
+    def error_at(self, degree: int, mass: arb) -> arb:
+        """Of a positive rule of this degree. For a mass of 1, also of the interpolant in Chebyshev points."""
+        return (4 * mass * self.height / arb(self.rho) ** degree / (arb(self.rho) - 1)).abs_upper()
 
     def nodes_for(self, error: Magnitude, mass: arb) -> float:
         excess = magnitude(self.error(1, mass)).bits_above(error) if self.height > 0 else 0
